@@ -1,0 +1,39 @@
+// Runs the tests on Nest 11, and on Node 24. Name one to run only that: nest11 or node24.
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { copyCheckout, QUIET, run, scratchFolder } from './scratch.js';
+
+const JEST = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
+
+const targets = {
+  nest11() {
+    const copy = copyCheckout(scratchFolder());
+    const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+    const { devDependencies } = manifest;
+    for (const name of Object.keys(devDependencies)) if (name.startsWith('@nestjs/')) devDependencies[name] = '11';
+    Object.assign(devDependencies, { '@nestjs/serve-static': '5', '@nestjs/cli': undefined });
+    writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
+    rmSync(join(copy, 'package-lock.json'));
+
+    run(copy, 'npm', 'install', '--ignore-scripts', '--legacy-peer-deps', ...QUIET);
+    run(copy, process.execPath, 'scripts/build.js');
+    run(copy, process.execPath, ...JEST);
+  },
+
+  node24() {
+    const folder = scratchFolder();
+    writeFileSync(join(folder, 'package.json'), '{}');
+    const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform}-${process.arch}`;
+    run(folder, 'npm', 'install', `${binary}@24`, ...QUIET);
+
+    const node = join(folder, 'node_modules', binary, 'bin/node');
+    run('.', node, '--version');
+    run('.', node, 'scripts/build.js');
+    run('.', node, ...JEST);
+  },
+};
+
+for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(targets)) {
+  console.log(`\n=== ${name}`);
+  targets[name]();
+}
