@@ -1,0 +1,82 @@
+/** The parts of an {@link Authentication}. */
+export interface AuthenticationInit<Principal = unknown> {
+  /** @defaultValue the principal if it is a string, otherwise `''` */
+  readonly name?: string;
+  /** @defaultValue the name */
+  readonly principal?: Principal;
+  readonly authorities?: readonly string[];
+  /** @defaultValue false */
+  readonly authenticated?: boolean;
+  readonly credentials?: unknown;
+  readonly details?: unknown;
+}
+
+/**
+ * Who the caller is, or, before a provider has checked it, who the caller claims to be.
+ * Use it as it is, or extend it so that a provider can recognise its own kind.
+ *
+ * @example
+ * ```ts
+ * new Authentication({ name: 'nightly-job', authorities: ['ROLE_SYSTEM'], authenticated: true });
+ * ```
+ */
+export class Authentication<Principal = unknown> {
+  readonly name: string;
+  /** The user, in whatever form the mechanism knows them. It is also `request.user`. */
+  readonly principal: Principal;
+  readonly authorities: readonly string[];
+  /** True once a provider has vouched for it. False for the anonymous caller. */
+  readonly authenticated: boolean;
+  /** The proof, such as a password. Left out of JSON and logs, and erased after authentication. */
+  declare readonly credentials: unknown;
+  /** Facts about the attempt, such as the caller's address. */
+  readonly details: unknown;
+
+  constructor(init: AuthenticationInit<Principal>) {
+    const { principal, authorities = [] } = init;
+    // A lone string would pass `includes` checks by substring.
+    if (!Array.isArray(authorities) || !authorities.every((authority) => typeof authority === 'string')) {
+      throw new TypeError('The authorities of an Authentication must be an array of strings.');
+    }
+    this.name = init.name ?? (typeof principal === 'string' ? principal : '');
+    this.principal = principal ?? (init.name as Principal);
+    this.authorities = Object.freeze([...authorities]);
+    this.authenticated = init.authenticated === true;
+    this.details = init.details;
+    keepCredentials(this, init.credentials);
+  }
+
+  /** A copy of the same class with these parts changed. A subclass with `#private` fields must override it. */
+  with(changes: Pick<AuthenticationInit, 'credentials' | 'details'>): this {
+    const copy: this = Object.assign(Object.create(Object.getPrototypeOf(this)), this);
+    if ('details' in changes) Object.assign(copy, { details: changes.details });
+    keepCredentials(copy, 'credentials' in changes ? changes.credentials : this.credentials);
+    return copy;
+  }
+}
+
+function keepCredentials(authentication: Authentication, value: unknown): void {
+  if (value !== undefined) Object.defineProperty(authentication, 'credentials', { value, enumerable: false });
+}
+
+/**
+ * Takes what user code gave us as an Authentication, which may be a plain object of the same shape.
+ * @internal
+ */
+export function toAuthentication(value: unknown, source: string): Authentication {
+  if (value instanceof Authentication) return value;
+  if (typeof value === 'object' && value !== null && 'authenticated' in value) {
+    return new Authentication(value as AuthenticationInit);
+  }
+  throw new TypeError(`Expected an Authentication from ${source}, but got ${value === null ? 'null' : typeof value}.`);
+}
+
+/**
+ * As {@link toAuthentication}, for a result that is about to be trusted.
+ * @internal
+ */
+export function toAuthenticated(value: unknown, source: string): Authentication {
+  const authentication = toAuthentication(value, source);
+  if (authentication.authenticated) return authentication;
+  throw new TypeError(`Expected an Authentication with "authenticated: true" from ${source}.`);
+}

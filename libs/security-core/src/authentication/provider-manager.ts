@@ -1,0 +1,100 @@
+import { AuthenticationFailureEvent, AuthenticationSuccessEvent } from '../events/authentication-events.js';
+import type { SecurityEvents } from '../events/security-events.js';
+import {
+  AccountStatusException,
+  AuthenticationException,
+  AuthenticationServiceException,
+  InternalAuthenticationServiceException,
+  ProviderNotFoundException,
+} from './authentication-exceptions.js';
+import { AuthenticationManager } from './authentication-manager.js';
+import type { AuthenticationProvider } from './authentication-provider.js';
+import { type Authentication, toAuthenticated } from './authentication.js';
+
+/** Options of a {@link ProviderManager}. */
+export interface ProviderManagerOptions {
+  /** Asked when no provider gives a result. */
+  readonly parent?: AuthenticationManager;
+  /** @defaultValue true */
+  readonly eraseCredentials?: boolean;
+  /** Where success and failure are published, once for each attempt. */
+  readonly events?: SecurityEvents;
+}
+
+/**
+ * Asks its providers in order, then its parent, until one gives a result.
+ * An account's status, an internal failure or an unknown error ends the search at once.
+ */
+export class ProviderManager extends AuthenticationManager {
+  private readonly providers: readonly AuthenticationProvider[];
+
+  constructor(
+    providers: readonly AuthenticationProvider[],
+    private readonly options: ProviderManagerOptions = {},
+  ) {
+    super();
+    this.providers = [...providers];
+  }
+
+  async authenticate(token: Authentication): Promise<Authentication> {
+    const { events, eraseCredentials = true } = this.options;
+    let result: Authentication;
+    try {
+      result = await this.search(token);
+    } catch (error) {
+      if (error instanceof AuthenticationException) events?.publish(new AuthenticationFailureEvent(token, error));
+      throw error;
+    }
+    if (result.details === undefined && token.details !== undefined) result = result.with({ details: token.details });
+    if (eraseCredentials && result.credentials !== undefined) result = result.with({ credentials: undefined });
+    events?.publish(new AuthenticationSuccessEvent(result));
+    return result;
+  }
+
+  private async search(token: Authentication): Promise<Authentication> {
+    let failure: AuthenticationException | undefined;
+    for (const provider of this.providers) {
+      if (!provider.supports(token)) continue;
+      try {
+        const result = await provider.authenticate(token);
+        if (result !== undefined && result !== null) return toAuthenticated(result, provider.constructor.name);
+      } catch (error) {
+        failure = remember(failure, error);
+      }
+    }
+    if (this.options.parent) {
+      try {
+        return await this.askParent(this.options.parent, token);
+      } catch (error) {
+        if (!(error instanceof ProviderNotFoundException)) failure = remember(failure, error);
+      }
+    }
+    throw (
+      failure ??
+      new ProviderNotFoundException(undefined, {
+        detail: `No provider gave a result for ${token.constructor.name}. Add one to authenticationProviders.`,
+      })
+    );
+  }
+
+  private async askParent(parent: AuthenticationManager, token: Authentication): Promise<Authentication> {
+    // A parent that publishes where we do stays silent, so that each attempt is reported once.
+    if (parent instanceof ProviderManager && parent.options.events && parent.options.events === this.options.events) {
+      return new ProviderManager(parent.providers, { ...parent.options, events: undefined }).authenticate(token);
+    }
+    return toAuthenticated(await parent.authenticate(token), parent.constructor.name);
+  }
+}
+
+/** Throws an error that ends the search; otherwise gives the failure to report if nobody succeeds. */
+function remember(earlier: AuthenticationException | undefined, error: unknown): AuthenticationException {
+  if (
+    !(error instanceof AuthenticationException) ||
+    error instanceof AccountStatusException ||
+    error instanceof InternalAuthenticationServiceException
+  ) {
+    throw error;
+  }
+  // The provider that was out of reach might have accepted these credentials, so its outage is never told as 401.
+  return earlier instanceof AuthenticationServiceException ? earlier : error;
+}

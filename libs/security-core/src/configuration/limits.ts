@@ -1,0 +1,72 @@
+import { option, type OptionSchema } from './option-schemas.js';
+
+/** Bounds on what callers and providers can make the application do. */
+export interface SecurityLimits {
+  /**
+   * The longest bearer token. Node's own limit on all headers, 16 KiB unless raised, comes first.
+   * @defaultValue 32768
+   */
+  readonly tokenBytes?: number;
+  /** @defaultValue 1048576 */
+  readonly providerReplyBytes?: number;
+  /** @defaultValue 100 */
+  readonly keysPerSet?: number;
+  /**
+   * How long fetched keys count as current, and so how long a withdrawn key may still verify tokens.
+   * @defaultValue 300
+   */
+  readonly keyCacheSeconds?: number;
+  /**
+   * The least time between two fetches caused by tokens that no known key verifies, and the longest pause between
+   * retries while the provider is out of reach.
+   * @defaultValue 5
+   */
+  readonly keyRefetchSeconds?: number;
+  /**
+   * How long after `keyCacheSeconds` the last good keys still verify tokens while the provider is out of reach.
+   * A key that the provider withdraws in that time stays trusted.
+   * @defaultValue 3600
+   */
+  readonly staleKeysSeconds?: number;
+  /** @defaultValue 4096 */
+  readonly expressionCharacters?: number;
+  /** @defaultValue 64 */
+  readonly expressionDepth?: number;
+  /**
+   * The largest form that a filter or endpoint reads.
+   * @defaultValue 65536
+   */
+  readonly formBytes?: number;
+}
+
+/** @internal */
+export type Limits = Required<SecurityLimits>;
+
+/** @internal */
+export const DEFAULT_LIMITS: Limits = {
+  tokenBytes: 32 * 1024,
+  providerReplyBytes: 1024 * 1024,
+  keysPerSet: 100,
+  keyCacheSeconds: 300,
+  keyRefetchSeconds: 5,
+  staleKeysSeconds: 3600,
+  expressionCharacters: 4096,
+  expressionDepth: 64,
+  formBytes: 64 * 1024,
+};
+
+const count = option.number({ min: 1 });
+
+/** @internal */
+export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
+  tokenBytes: count,
+  providerReplyBytes: count,
+  keysPerSet: count,
+  keyCacheSeconds: option.number({ min: 0.01 }),
+  keyRefetchSeconds: option.number({ min: 0.01, max: 86_400 }),
+  staleKeysSeconds: option.number({ min: 0 }),
+  expressionCharacters: count,
+  // Parsing recurses, and this keeps it well inside the call stack.
+  expressionDepth: option.number({ min: 1, max: 256 }),
+  formBytes: count,
+});

@@ -1,0 +1,54 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { type Authentication, toAuthentication } from '../authentication/authentication.js';
+import type { SecurityEnvironment } from '../environment/security-environment.js';
+
+/** What is known about the caller of the running code. */
+export interface SecurityContext {
+  /** `undefined` outside a request and `runAs`, before the chain has run, and once the response has ended. */
+  readonly authentication: Authentication | undefined;
+}
+
+/**
+ * One request, or one `runAs` call.
+ * @internal
+ */
+export interface SecurityScope {
+  readonly authentication: Authentication | undefined;
+  /** The application that the request came to. */
+  readonly environment: SecurityEnvironment | undefined;
+  /** The handler whose argument-free rules the guard has already granted. */
+  readonly grantedHandler?: object;
+}
+
+// On the global object, so that an ES module copy and a CommonJS copy of this package see one context.
+const STORAGE = Symbol.for('nest-security.context');
+
+/** @internal */
+export const scopes = ((globalThis as Record<symbol, unknown>)[STORAGE] ??=
+  new AsyncLocalStorage()) as AsyncLocalStorage<SecurityScope>;
+
+/** Tells any code who it is running for. */
+export class SecurityContextHolder {
+  private constructor() {}
+
+  static getContext(): SecurityContext {
+    return { authentication: scopes.getStore()?.authentication };
+  }
+
+  /**
+   * Runs `work`, and all that it starts, as this caller. For jobs, message handlers and tests.
+   *
+   * @example
+   * ```ts
+   * const system = new Authentication({ name: 'nightly', authorities: ['ROLE_SYSTEM'], authenticated: true });
+   * await SecurityContextHolder.runAs(system, () => reports.rebuild());
+   * ```
+   */
+  static runAs<Result>(authentication: Authentication, work: () => Result): Result {
+    const scope = {
+      authentication: Object.freeze(toAuthentication(authentication, 'the first argument of runAs')),
+      environment: scopes.getStore()?.environment,
+    };
+    return scopes.run(scope, work);
+  }
+}

@@ -1,0 +1,62 @@
+import type { MethodKey } from './declared-rules.js';
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+// Marks a method that a class only has because we wrapped what it inherits.
+const INHERITED = 'nest-security:inherited';
+
+// Nest calls these itself, for nobody, so a class's rule leaves them out.
+const CALLED_BY_NEST: readonly MethodKey[] = [
+  'onModuleInit',
+  'onApplicationBootstrap',
+  'onModuleDestroy',
+  'beforeApplicationShutdown',
+  'onApplicationShutdown',
+];
+
+/** This prototype and those above it, without `Object`'s. */
+export function lineage(prototype: object | null): object[] {
+  const parent: object | null = prototype && Object.getPrototypeOf(prototype);
+  return prototype && parent ? [prototype, ...lineage(parent)] : [];
+}
+
+export function ownMethod(prototype: object, key: MethodKey): Method | undefined {
+  const value: unknown = Object.getOwnPropertyDescriptor(prototype, key)?.value;
+  return typeof value === 'function' && key !== 'constructor' ? (value as Method) : undefined;
+}
+
+export function markInherited(prototype: object, key: MethodKey): void {
+  Reflect.defineMetadata(INHERITED, true, prototype, key);
+}
+
+/** Whether the class's own source has this method. */
+export function declares(prototype: object, key: MethodKey): boolean {
+  return ownMethod(prototype, key) !== undefined && !Reflect.hasOwnMetadata(INHERITED, prototype, key);
+}
+
+export function declarerOf(prototype: object | null, key: MethodKey): object | undefined {
+  return lineage(prototype).find((candidate) => declares(candidate, key));
+}
+
+/**
+ * The names of a class's methods, own and inherited.
+ * @internal
+ */
+export function methodKeys(prototype: object): MethodKey[] {
+  return [...new Set(lineage(prototype).flatMap((each) => Reflect.ownKeys(each).filter((key) => declares(each, key))))];
+}
+
+/**
+ * Whether a rule on the class reaches this method. In a controller it reaches the decorated methods, which are the
+ * ones that Nest calls; a helper there serves public handlers too.
+ */
+export function classRuleCovers(prototype: object, key: MethodKey): boolean {
+  if (CALLED_BY_NEST.includes(key)) return false;
+  const metadataOf = (name: MethodKey): unknown[] =>
+    Reflect.getOwnMetadataKeys(ownMethod(declarerOf(prototype, name)!, name)!);
+  return metadataOf(key).length > 0 || !methodKeys(prototype).some((name) => metadataOf(name).includes('path'));
+}
+
+export function nameOf(prototype: object, key: MethodKey): string {
+  return `${prototype.constructor.name}.${String(key)}`;
+}

@@ -1,0 +1,79 @@
+import { types } from 'node:util';
+import { scopes } from '../context/security-context-holder.js';
+import { declarerOf, markInherited, type Method, methodKeys, ownMethod } from './class-hierarchy.js';
+import { isRestriction, type MethodKey } from './declared-rules.js';
+import { effectiveRules } from './effective-rules.js';
+import { MethodPolicies } from './method-policies.js';
+
+// The wrapper that enforces a method's rules. If other decorators have wrapped it since, a new one takes over.
+const wrappers = new WeakMap<object, Map<MethodKey, { wrapper: Method; retire(): void }>>();
+const allWrappers = new WeakSet<Method>();
+
+/**
+ * Wraps the function that `holder` has, or is about to get, under `key`. The wrapper is on the prototype, so
+ * request-scoped instances and self-calls go through it too.
+ */
+export function secure(method: Method, holder: object, key: MethodKey): Method {
+  const ofHolder = wrappers.get(holder) ?? new Map<MethodKey, { wrapper: Method; retire(): void }>();
+  const earlier = ofHolder.get(key);
+  if (earlier?.wrapper === method) return method;
+  earlier?.retire();
+
+  let retired = false;
+  let declarer: object | undefined;
+  const call: Method = function (...args) {
+    if (retired) return method.apply(this, args);
+    declarer ??= declarerOf(holder, key) ?? holder;
+    const receiver: object = Object.prototype.isPrototypeOf.call(holder, this as object)
+      ? Object.getPrototypeOf(this)
+      : holder;
+    const scope = scopes.getStore();
+    return MethodPolicies.forCall(this, receiver, scope).get(receiver, declarer, key).invoke(method, this, args, scope);
+  };
+  // An async method rejects and never throws, and other decorators can still tell that it is async.
+  const wrapper: Method = types.isAsyncFunction(method)
+    ? async function (...args) {
+        return call.apply(this, args);
+      }
+    : call;
+
+  disguise(wrapper, method);
+  allWrappers.add(wrapper);
+  wrappers.set(holder, ofHolder.set(key, { wrapper, retire: () => (retired = true) }));
+  return wrapper;
+}
+
+/**
+ * Makes sure that every method which a rule reaches is wrapped, and that ours is the outermost wrapper, so that
+ * another decorator's cache cannot answer first.
+ * @returns the names of those methods.
+ */
+export function secureClass(prototype: object): MethodKey[] {
+  return methodKeys(prototype).filter((key) => {
+    const declarer = declarerOf(prototype, key)!;
+    if (!effectiveRules(prototype, declarer, key).some(isRestriction)) return false;
+
+    // The declaring class is changed only if it has a rule itself: its other subclasses may have none.
+    const holder = effectiveRules(declarer, declarer, key).some(isRestriction) ? declarer : prototype;
+    const method = ownMethod(holder, key) ?? (Reflect.get(holder, key) as Method);
+    if (!ownMethod(holder, key)) {
+      if (allWrappers.has(method)) return true;
+      markInherited(holder, key);
+    }
+    Object.defineProperty(holder, key, { value: secure(method, holder, key), writable: true, configurable: true });
+    return true;
+  });
+}
+
+/**
+ * Gives a wrapper the name, properties and metadata by which Nest knows the function inside it.
+ * @internal
+ */
+export function disguise(wrapper: object, original: (...args: never[]) => unknown): void {
+  Object.assign(wrapper, original);
+  Object.defineProperty(wrapper, 'name', { value: original.name });
+  Object.defineProperty(wrapper, 'length', { value: original.length });
+  for (const key of Reflect.getOwnMetadataKeys(original)) {
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
+  }
+}
