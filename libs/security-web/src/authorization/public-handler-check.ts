@@ -1,0 +1,49 @@
+import type { ModulesContainer } from '@nestjs/core';
+import {
+  isClass,
+  methodKeys,
+  type MethodPolicy,
+  type MethodSecurity,
+  type OperatorLog,
+} from 'nest-security/security-core';
+import type { ChainSelector } from '../chain/chain-selector.js';
+import type { ControllerRoute } from '../gate/route-table.js';
+
+// Nest copies a method's metadata to the function that it gives the router, so this leads back to the method.
+const ORIGIN = 'nest-security:origin';
+
+/** Warns of a `@PermitAll` handler that a URL rule closes. Make it before Nest registers the routes. */
+export class PublicHandlerCheck {
+  private readonly policies = new Map<unknown, MethodPolicy[]>();
+
+  constructor(
+    modules: ModulesContainer,
+    methodSecurity: MethodSecurity,
+    private readonly selector: ChainSelector,
+    private readonly log: OperatorLog,
+  ) {
+    for (const { metatype } of [...modules.values()].flatMap(({ controllers }) => [...controllers.values()])) {
+      if (!isClass(metatype)) continue;
+      for (const key of methodKeys(metatype.prototype)) {
+        const method: object = metatype.prototype[key];
+        Reflect.defineMetadata(ORIGIN, method, method);
+        this.policies.set(method, [...(this.policies.get(method) ?? []), methodSecurity.policyOf(metatype, key)]);
+      }
+    }
+  }
+
+  inspect({ method = 'GET', path, segments, handler }: ControllerRoute): void {
+    // Controllers that inherit one method cannot be told apart here, so all of them must be public.
+    const policies = this.policies.get(Reflect.getMetadata(ORIGIN, handler));
+    if (!policies?.every((policy) => policy.permitAll)) return;
+
+    const { chain, rule } = this.selector.preview(method, segments);
+    if (chain && (!rule || rule.permitsAll)) return;
+    const closer = rule ? `${rule.place} (${rule.text}) decides first` : 'no chain matches it';
+    this.log.advise(
+      'permit_all_overruled',
+      `${policies.map(({ name }) => name).join(' or ')} is @PermitAll, but for ${method} ${path} ${closer}. ` +
+        'To open it, put a permitAll rule for that path first; otherwise remove the decorator.',
+    );
+  }
+}

@@ -1,0 +1,63 @@
+import {
+  type AccessRule,
+  Faults,
+  findExpressionFault,
+  type Limits,
+  option,
+  type OptionSchema,
+  Rule,
+  type SecurityEnvironment,
+} from 'nest-security/security-core';
+import { MatcherTable } from '../matching/matcher-table.js';
+import { type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
+import type { SecurityRequest } from '../request/security-request.js';
+
+/** The request that a URL rule decides on. */
+export interface RequestAuthorizationContext {
+  readonly request: SecurityRequest;
+  /** What the rule's path captured, decoded. */
+  readonly variables: Readonly<Record<string, string>>;
+}
+
+/**
+ * A URL rule.
+ *
+ * @example
+ * ```ts
+ * { method: 'GET', path: '/admin/**', access: "hasRole('ADMIN')" }
+ * ```
+ */
+export interface HttpRequestRule extends RequestMatcher {
+  readonly access: AccessRule<RequestAuthorizationContext>;
+}
+
+export type UrlRule = Rule<RequestAuthorizationContext>;
+
+export function httpRequestRuleSchema(limits: Limits): OptionSchema {
+  const expression = option.refined(option.text, (source) => findExpressionFault(source, limits));
+  return option.object<HttpRequestRule>(
+    { ...requestMatcherEntries, access: option.or(expression, (value) => typeof value === 'function') },
+    { required: ['path', 'access'] },
+  );
+}
+
+export function compileUrlRules(
+  rules: readonly HttpRequestRule[] | undefined = [],
+  place: string,
+  environment: SecurityEnvironment,
+): MatcherTable<UrlRule> {
+  const catchAll = rules.findIndex(({ path, method }) => !method && [path].flat().includes('/**'));
+  if (catchAll !== -1 && catchAll < rules.length - 1) {
+    environment.log.advise(
+      'rule_hidden',
+      `${place}[${catchAll}] matches every request, so no later rule counts. Put it last.`,
+    );
+  }
+
+  const faults = new Faults();
+  const compiled = rules.map((rule, index) =>
+    faults.collect(() => new Rule(rule.access, `${place}[${index}]`, environment)),
+  );
+  faults.throwIfAny();
+  return new MatcherTable(rules.map((rule, index) => [[rule], compiled[index]!]));
+}

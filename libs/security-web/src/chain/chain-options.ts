@@ -1,0 +1,52 @@
+import {
+  type AuthenticationProvider,
+  type Component,
+  componentOption,
+  type Limits,
+  option,
+  type OptionEntries,
+} from 'nest-security/security-core';
+import { type HttpRequestRule, httpRequestRuleSchema } from '../authorization/url-rules.js';
+import { type HeadersOptions, headersSchema } from '../headers/headers-options.js';
+import { patternSchema, type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
+import { type ExceptionHandlingOptions, exceptionHandlingSchema } from '../refusal/exception-handling.js';
+import { type FilterRegistration, filterRegistrationSchema } from './filter-order.js';
+import type { SecurityConfigurer } from './security-configurer.js';
+
+/** The options of one chain, apart from its built-in mechanisms. */
+export interface SecurityChainOptions {
+  /**
+   * The requests that this chain takes. One that no chain takes is denied.
+   * @defaultValue every request
+   */
+  readonly securityMatcher?: string | RequestMatcher | readonly (string | RequestMatcher)[];
+  /** The first that matches decides. With none, the caller must be authenticated, unless the handler is `@PermitAll`. */
+  readonly authorizeHttpRequests?: readonly HttpRequestRule[];
+  readonly filters?: readonly FilterRegistration[];
+  /** Asked in order, before those of the chain's mechanisms. */
+  readonly authenticationProviders?: readonly Component<AuthenticationProvider>[];
+  readonly configurers?: readonly Component<SecurityConfigurer>[];
+  readonly exceptionHandling?: ExceptionHandlingOptions;
+  /** `false` sends none of the security headers. */
+  readonly headers?: HeadersOptions | boolean;
+}
+
+const matcher = option.object<RequestMatcher>(requestMatcherEntries, { required: ['path'] });
+const anyNumber = { mayBeEmpty: true };
+
+/** @internal */
+export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions> {
+  return {
+    securityMatcher: option.oneOrList(option.byForm((value) => (typeof value === 'string' ? patternSchema : matcher))),
+    authorizeHttpRequests: option.list(httpRequestRuleSchema(limits), anyNumber),
+    filters: option.list(filterRegistrationSchema, anyNumber),
+    authenticationProviders: option.list(componentOption('an AuthenticationProvider', ['authenticate']), anyNumber),
+    configurers: option.list(componentOption('a SecurityConfigurer', ['configure']), anyNumber),
+    exceptionHandling: exceptionHandlingSchema,
+    headers: option.byForm((value) => (typeof value === 'boolean' ? option.flag : headersSchema)),
+  };
+}
+
+export function matchersOf({ securityMatcher = '/**' }: SecurityChainOptions): RequestMatcher[] {
+  return [securityMatcher].flat().map((each) => (typeof each === 'string' ? { path: each } : each));
+}

@@ -1,0 +1,26 @@
+import { type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
+import type { SecurityExchange } from '../chain/security-filter.js';
+import { methodSchema, patternSchema } from '../matching/request-matcher.js';
+
+/**
+ * A route of a mechanism, such as a login callback. It has no global prefix or version, no controller can hide it,
+ * and it runs its chain except `authorization`: anyone may call it.
+ */
+export interface SecurityEndpoint {
+  readonly method: string;
+  /** Literal segments and `{name}`. */
+  readonly path: string;
+  /** Must call `exchange.respond`, or throw to refuse. */
+  handle(exchange: SecurityExchange, variables: Readonly<Record<string, string>>): Awaitable<void>;
+}
+
+export const endpointSchema: OptionSchema = option.object<SecurityEndpoint>(
+  {
+    method: methodSchema,
+    path: option.refined<string>(patternSchema, (path) =>
+      /^(?:\/(?:[\w.~-]+|\{\w+\}))+$/.test(path) ? undefined : 'Use only plain segments and {name}.',
+    ),
+    handle: option.func,
+  },
+  { required: ['method', 'path', 'handle'] },
+);

@@ -1,0 +1,108 @@
+import { RequestMethod } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { andThen, type Awaitable, disguise, scopes, type SecurityEnvironment } from 'nest-security/security-core';
+import { Exchange } from '../chain/exchange.js';
+import type { Arrival } from '../gate/gate.js';
+import { RouteTable } from '../gate/route-table.js';
+import type { RouterTraits } from '../matching/path-style.js';
+
+type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
+
+export type EndpointHandler = (
+  request: object,
+  variables: Record<string, string>,
+  fail: (error: unknown) => void,
+) => void;
+
+/** Replaces one method of one object. `call` runs the original, by default with the same arguments. */
+export function around(
+  target: object,
+  name: string,
+  wrapper: (args: unknown[], call: (args?: unknown[]) => unknown) => unknown,
+): void {
+  const original: unknown = Reflect.get(target, name);
+  if (typeof original !== 'function') return;
+  Reflect.set(target, name, function (this: unknown, ...args: unknown[]) {
+    return wrapper(args, (changed = args) => original.apply(this, changed));
+  });
+}
+
+const VERBS = Object.keys(RequestMethod).filter((name) => /^[A-Z]+$/.test(name));
+
+/** What differs between adapters. This part watches Nest's adapter, to learn of routes and mounts as they register. */
+export abstract class Platform {
+  readonly routes: RouteTable;
+  /** Whether middleware that rewrites the URL changes which handler runs. */
+  abstract readonly routesAfterMiddleware: boolean;
+  /** What is being registered right now, so that the router's own hooks do not record it a second time. */
+  protected registering: 'route' | 'mount' | undefined;
+
+  constructor(
+    adapter: AbstractHttpAdapter,
+    readonly router: RouterTraits,
+    private readonly environment: SecurityEnvironment,
+  ) {
+    this.routes = new RouteTable(router);
+    for (const verb of VERBS) {
+      around(adapter, verb.toLowerCase(), (args, call) =>
+        this.watchRoute(verb === 'ALL' ? undefined : verb, args, call),
+      );
+    }
+    around(adapter, 'use', ([path], call) => {
+      this.routes.addMount(path, 'subtree');
+      return this.whileRegistering('mount', call);
+    });
+    around(adapter, 'createMiddlewareFactory', ([method], call) =>
+      andThen(call() as Awaitable<AnyFunction>, (register) => (path: string, middleware: unknown) => {
+        const verb = RequestMethod[method as RequestMethod];
+        this.routes.addMount(path.replace(/\$$/, ''), verb ? 'exact' : 'subtree', verb === 'ALL' ? undefined : verb);
+        return this.whileRegistering('mount', () => register(path, middleware));
+      }),
+    );
+  }
+
+  /** Puts `enter` ahead of everything but CORS. */
+  abstract installGate(enter: (arrival: Arrival) => void): void;
+
+  addEndpoint(method: string, path: string, handler: EndpointHandler): void {
+    this.routes.addRoute(method, path, handler);
+    this.registerEndpoint(method, path, handler);
+  }
+
+  /** Adds a route that leaves a body unread if the application has no parser for it. */
+  protected abstract registerEndpoint(method: string, path: string, handler: EndpointHandler): void;
+
+  protected whileRegistering<T>(what: 'route' | 'mount', register: () => T): T {
+    const before = this.registering;
+    this.registering = what;
+    try {
+      return register();
+    } finally {
+      this.registering = before;
+    }
+  }
+
+  private watchRoute(method: string | undefined, args: unknown[], call: (args?: unknown[]) => unknown): unknown {
+    const [path, handler] = args;
+    // Nest copies the metadata of a controller's method to the handler that it registers.
+    if (typeof path !== 'string' || typeof handler !== 'function' || !Reflect.hasMetadata('method', handler)) {
+      if (args.length > 1) this.routes.addMount(path, 'exact', method);
+      return this.whileRegistering('mount', call);
+    }
+    this.routes.addRoute(method, path, handler);
+    return this.whileRegistering('route', () => call([path, this.inOwnScope(handler as AnyFunction)]));
+  }
+
+  /** Middleware that calls `next` from a pooled callback hands on another request's scope. This puts the right one back. */
+  private inOwnScope(handler: AnyFunction): AnyFunction {
+    const { environment } = this;
+    const wrapper: AnyFunction = function (request, response, next) {
+      const exchange = Exchange.of(request, environment);
+      return !exchange || scopes.getStore() === exchange
+        ? handler.call(this, request, response, next)
+        : scopes.run(exchange, () => handler.call(this, request, response, next));
+    };
+    disguise(wrapper, handler);
+    return wrapper;
+  }
+}

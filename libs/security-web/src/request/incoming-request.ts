@@ -1,0 +1,83 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { TLSSocket } from 'node:tls';
+import { inspect } from 'node:util';
+import { quote } from 'nest-security/security-core';
+import { RequestRejectedException } from '../firewall/request-rejected-exception.js';
+import type { SecurityRequest } from './security-request.js';
+import type { Forwarded, TrustedProxies } from './trusted-proxies.js';
+
+/** Where the application stands in the network. */
+export interface Deployment {
+  readonly proxies: TrustedProxies;
+  readonly baseUrl: string | undefined;
+}
+
+const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+
+/** Keeps the method and target as they were when it was made. The rest is worked out when first asked for. */
+export class IncomingRequest implements SecurityRequest {
+  readonly method: string;
+  readonly target: string;
+  readonly path: string;
+  private parsedQuery: URLSearchParams | undefined;
+  private client: Forwarded | undefined;
+
+  constructor(
+    readonly raw: IncomingMessage,
+    private readonly deployment: Deployment,
+  ) {
+    this.method = raw.method ?? '';
+    this.target = raw.url ?? '';
+    const queryAt = this.target.indexOf('?');
+    this.path = queryAt === -1 ? this.target : this.target.slice(0, queryAt);
+  }
+
+  get headers(): IncomingHttpHeaders {
+    return this.raw.headers;
+  }
+
+  get query(): URLSearchParams {
+    return (this.parsedQuery ??= new URLSearchParams(this.target.slice(this.path.length)));
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.forwarded.address;
+  }
+
+  get secure(): boolean {
+    if (this.deployment.baseUrl) return this.deployment.baseUrl.startsWith('https:');
+    const { protocol } = this.forwarded;
+    return protocol ? protocol === 'https' : (this.raw.socket as Partial<TLSSocket>).encrypted === true;
+  }
+
+  get baseUrl(): string {
+    if (this.deployment.baseUrl) return this.deployment.baseUrl;
+    const host = String(this.forwarded.host ?? this.headers.host ?? this.headers[':authority'] ?? '');
+    const url = `${this.secure ? 'https' : 'http'}://${host}`;
+    if (HOST.test(host) && URL.canParse(url)) return new URL(url).origin;
+    throw new RequestRejectedException('The host is malformed', {
+      detail: `${quote(host)} is no host name. Set baseUrl, and the request's own is never used.`,
+    });
+  }
+
+  get wasRewritten(): boolean {
+    return this.raw.url !== this.target || this.raw.method !== this.method;
+  }
+
+  reread(): IncomingRequest {
+    return new IncomingRequest(this.raw, this.deployment);
+  }
+
+  // Printing a request must not print its credentials.
+  toJSON(): object {
+    return { method: this.method, path: this.path };
+  }
+
+  [inspect.custom](): object {
+    return this.toJSON();
+  }
+
+  private get forwarded(): Forwarded {
+    return (this.client ??= this.deployment.proxies.resolve(this.raw));
+  }
+}

@@ -1,0 +1,22 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+
+/** The request, the same on Express and Fastify. */
+export interface SecurityRequest {
+  readonly method: string;
+  /** As it was sent, without the query. To select requests by path use a URL rule, which reads it as the router does. */
+  readonly path: string;
+  readonly query: URLSearchParams;
+  /** By lower-case name. */
+  readonly headers: Readonly<IncomingHttpHeaders>;
+  /** The client's address, looking through `trustedProxies`. */
+  readonly remoteAddress: string | undefined;
+  /** Whether the client used HTTPS, by `baseUrl`, a trusted proxy's word or the socket. */
+  readonly secure: boolean;
+  /**
+   * The application's public URL with no final slash: the option of that name, or else what the client asked for.
+   * @throws {@link RequestRejectedException} if that is no well-formed host.
+   */
+  readonly baseUrl: string;
+  /** Node's own request. */
+  readonly raw: IncomingMessage;
+}

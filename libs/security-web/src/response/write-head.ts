@@ -1,0 +1,39 @@
+import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { Exchange } from '../chain/exchange.js';
+import type { SecurityHeaders } from '../headers/security-headers.js';
+import { setHeaders } from './send.js';
+
+export type WriteHead = (this: ServerResponse, status: number, reason?: unknown, headers?: unknown) => ServerResponse;
+
+/** Has the last word on the response's head: a refusal's status and headers, and the security headers. */
+export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders): void {
+  const { response } = exchange;
+  // oxlint-disable-next-line typescript/unbound-method
+  const writeHead = response.writeHead as WriteHead;
+  const finish: WriteHead = function (status, reason, headers) {
+    if (this.headersSent) return writeHead.call(this, status, reason, headers);
+    const { refusal } = exchange;
+    adoptHeaders(this, reason, headers);
+    if (refusal?.headers) setHeaders(exchange, refusal.headers);
+    (exchange.chain?.parts.headers ?? withoutChain).write(exchange, refusal?.status ?? status);
+    return !refusal && typeof reason === 'string'
+      ? writeHead.call(this, status, reason)
+      : writeHead.call(this, refusal?.status ?? status);
+  };
+  response.writeHead = finish;
+}
+
+/** Moves the headers that were passed to `writeHead` onto the response, so that all can be read in one place. */
+export function adoptHeaders(response: ServerResponse, second: unknown, third: unknown): void {
+  const given = typeof second === 'string' ? third : (third ?? second);
+  if (!given) return;
+  if (!Array.isArray(given)) {
+    const byName = given as Record<string, OutgoingHttpHeader>;
+    for (const name of Object.keys(byName)) response.setHeader(name, byName[name]!);
+    return;
+  }
+  // Either pairs or one flat list, and a name may come more than once.
+  const flat = (Array.isArray(given[0]) ? given.flat() : given) as string[];
+  for (let index = 0; index < flat.length; index += 2) response.removeHeader(flat[index]!);
+  for (let index = 0; index < flat.length; index += 2) response.appendHeader(flat[index]!, flat[index + 1]!);
+}

@@ -1,0 +1,43 @@
+import { type DynamicModule, Module, type NestModule, type Type } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import type { SecurityConfigurer } from './chain/security-configurer.js';
+import { SecurityGuard } from './guard/security-guard.js';
+import { TransportPolicy } from './transports/transport-policy.js';
+import { BUILT_IN_CONFIGURERS, WebSecurity } from './web-security.js';
+
+/**
+ * A mechanism lib's module, and the configurer that it exports.
+ * @internal
+ */
+export interface Mechanism {
+  readonly module: DynamicModule;
+  readonly configurer: Type<SecurityConfigurer>;
+}
+
+/** @internal */
+@Module({})
+export class SecurityWebModule implements NestModule {
+  constructor(private readonly web: WebSecurity) {}
+
+  static register(mechanisms: readonly Mechanism[]): DynamicModule {
+    return {
+      module: SecurityWebModule,
+      imports: mechanisms.map(({ module }) => module),
+      providers: [
+        {
+          provide: BUILT_IN_CONFIGURERS,
+          inject: mechanisms.map(({ configurer }) => configurer),
+          useFactory: (...configurers: SecurityConfigurer[]) => configurers,
+        },
+        TransportPolicy,
+        SecurityGuard,
+        { provide: APP_GUARD, useExisting: SecurityGuard },
+        WebSecurity,
+      ],
+    };
+  }
+
+  configure(): Promise<void> {
+    return this.web.start();
+  }
+}

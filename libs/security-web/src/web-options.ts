@@ -1,0 +1,50 @@
+import { option, type OptionEntries } from 'nest-security/security-core';
+import type { SecurityChainOptions } from './chain/chain-options.js';
+import { type FirewallOptions, firewallSchema } from './firewall/firewall.js';
+import { findRangeFault } from './request/address-ranges.js';
+
+/** The options that all chains share. */
+export interface SecurityWebOptions {
+  /**
+   * The addresses or CIDR ranges whose `X-Forwarded-For`, `-Proto` and `-Host` count. A client that can connect from
+   * one of them can claim any address. The adapter's own proxy setting plays no part.
+   * @defaultValue none
+   */
+  readonly trustedProxies?: readonly string[];
+  /**
+   * The application's public URL.
+   * @defaultValue what each request asked for
+   */
+  readonly baseUrl?: string;
+  readonly firewall?: FirewallOptions;
+  /**
+   * Nest context types that the guard lets through unchecked: `'ws'`, `'rpc'`, `'graphql'` or a library's own.
+   * Securing them is then up to you; rules on methods still apply.
+   * @defaultValue none: every context but HTTP is denied
+   */
+  readonly unsecuredTransports?: readonly string[];
+}
+
+/**
+ * One chain inline, or several.
+ * @internal
+ */
+export type WebOptionsWithChains = SecurityWebOptions &
+  SecurityChainOptions & { readonly chains?: readonly SecurityChainOptions[] };
+
+const anyNumber = { mayBeEmpty: true };
+
+/** @internal */
+export const webEntries: OptionEntries<SecurityWebOptions> = {
+  trustedProxies: option.list(option.refined(option.text, findRangeFault), anyNumber),
+  baseUrl: option.refined<string>(option.url, (url) =>
+    /[?#]/.test(url) ? 'Leave out the query and fragment.' : undefined,
+  ),
+  firewall: firewallSchema,
+  unsecuredTransports: option.list(
+    option.refined<string>(option.text, (type) =>
+      type === 'http' ? "To open HTTP, use the rule { path: '/**', access: 'permitAll' }." : undefined,
+    ),
+    anyNumber,
+  ),
+};

@@ -1,0 +1,125 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { type AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import {
+  AuthenticationServiceException,
+  Components,
+  configurationError,
+  Faults,
+  MethodSecurity,
+  SECURITY_OPTIONS,
+  SecurityEnvironment,
+} from 'nest-security/security-core';
+import { PublicHandlerCheck } from './authorization/public-handler-check.js';
+import { ChainFactory } from './chain/chain-factory.js';
+import { ChainSelector } from './chain/chain-selector.js';
+import type { SecurityConfigurer } from './chain/security-configurer.js';
+import type { SecurityFilterChain } from './chain/security-filter-chain.js';
+import { registerEndpoints } from './endpoints/register-endpoints.js';
+import { Gate } from './gate/gate.js';
+import { HandlerCheck } from './guard/handler-check.js';
+import { SecurityGuard } from './guard/security-guard.js';
+import { ExpressPlatform } from './platform/express-platform.js';
+import { FastifyPlatform } from './platform/fastify-platform.js';
+import type { Platform } from './platform/platform.js';
+import { installExceptionHook } from './refusal/exception-hook.js';
+import { TrustedProxies } from './request/trusted-proxies.js';
+import type { WebOptionsWithChains } from './web-options.js';
+
+export const BUILT_IN_CONFIGURERS = Symbol('nest-security.configurers');
+
+const PLATFORMS = new Map([
+  ['express', ExpressPlatform],
+  ['fastify', FastifyPlatform],
+] as [string, new (adapter: AbstractHttpAdapter, environment: SecurityEnvironment) => Platform][]);
+
+/** Wires the gate, the chains and the guard into one application, each at the moment that Nest allows it. */
+@Injectable()
+export class WebSecurity {
+  private platform: Platform | undefined;
+  private gate: Gate | undefined;
+  private adapterError: unknown;
+
+  constructor(
+    @Inject(SECURITY_OPTIONS) private readonly options: WebOptionsWithChains,
+    @Inject(BUILT_IN_CONFIGURERS) private readonly configurers: readonly SecurityConfigurer[],
+    private readonly environment: SecurityEnvironment,
+    private readonly components: Components,
+    private readonly methodSecurity: MethodSecurity,
+    private readonly guard: SecurityGuard,
+    private readonly config: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    adapterHost: HttpAdapterHost,
+  ) {
+    // Before `main.ts` can mount anything. Under `Test` the adapter comes later; without HTTP there is none.
+    adapterHost.init$.subscribe(() => {
+      try {
+        if (adapterHost.httpAdapter) this.attachTo(adapterHost.httpAdapter);
+      } catch (error) {
+        this.adapterError = error;
+      }
+    });
+  }
+
+  /** Once every provider exists, and before Nest registers routes. */
+  async start(): Promise<void> {
+    const { platform, environment, options } = this;
+    if (!platform)
+      throw this.adapterError ?? configurationError('SecurityModule', 'It was not told of the HTTP adapter.');
+
+    const faults = new Faults();
+    faults.collect(() => this.methodSecurity.start());
+    const chains = await this.createChains(faults);
+    faults.throwIfAny();
+
+    const selector = new ChainSelector(chains, platform.router, options.firewall);
+    selector.checkReachable(faults);
+    registerEndpoints(selector, platform, environment, faults);
+    faults.throwIfAny();
+
+    const publicHandlers = new PublicHandlerCheck(this.modules, this.methodSecurity, selector, environment.log);
+    platform.routes.onControllerRoute = (route) => publicHandlers.inspect(route);
+
+    const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');
+    this.gate = new Gate(
+      selector,
+      platform.routes,
+      { proxies: new TrustedProxies(options.trustedProxies), baseUrl },
+      environment,
+    );
+    this.guard.http = new HandlerCheck(selector, this.methodSecurity, environment, platform.routesAfterMiddleware);
+    this.putGuardFirst();
+    installExceptionHook();
+  }
+
+  private attachTo(adapter: AbstractHttpAdapter): void {
+    const AdapterPlatform = PLATFORMS.get(adapter.getType());
+    if (!AdapterPlatform) {
+      throw configurationError('HTTP adapter', `"${adapter.getType()}" is not supported. Use Express or Fastify.`);
+    }
+    const platform = new AdapterPlatform(adapter, this.environment);
+    // An Express instance of the user's own may already be listening.
+    platform.installGate((arrival) =>
+      this.gate ? this.gate.enter(arrival) : arrival.next(new AuthenticationServiceException()),
+    );
+    this.platform = platform;
+  }
+
+  private async createChains(faults: Faults): Promise<SecurityFilterChain[]> {
+    const factory = new ChainFactory(this.configurers, this.components, this.environment);
+    const chains: SecurityFilterChain[] = [];
+    for (const [index, options] of (this.options.chains ?? [this.options]).entries()) {
+      const prefix = this.options.chains ? `chains[${index}].` : '';
+      const chain = await factory.create({ options, placeOf: (key) => prefix + key }).catch(faults.keep);
+      if (chain) chains.push(chain);
+    }
+    return chains;
+  }
+
+  /** Nest puts the root module's guards first, but they should see the caller, and run only for callers whom we admit. */
+  private putGuardFirst(): void {
+    const guards = this.config.getGlobalGuards();
+    const ours = guards.indexOf(this.guard);
+    if (ours !== -1) guards.splice(ours, 1);
+    guards.unshift(this.guard);
+  }
+}
