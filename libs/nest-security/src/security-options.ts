@@ -1,0 +1,59 @@
+import { type ProviderHttpOptions, providerHttpSchema } from 'nest-security/oauth2-core';
+import { type ResourceServerOptions, resourceServerSchema } from 'nest-security/oauth2-resource-server';
+import {
+  checkOptions,
+  DEFAULT_LIMITS,
+  limitsSchema,
+  option,
+  type OptionEntries,
+  passes,
+  type SecurityCoreOptions,
+} from 'nest-security/security-core';
+import {
+  chainEntries,
+  type SecurityChainOptions,
+  type SecurityWebOptions,
+  webEntries,
+} from 'nest-security/security-web';
+
+/** One filter chain, with its mechanisms. */
+export interface SecurityFilterChainOptions extends SecurityChainOptions {
+  readonly resourceServer?: ResourceServerOptions;
+}
+
+/** Everything that {@link SecurityModule} takes: the options of one chain, and those for the whole application. */
+export interface SecurityOptions extends SecurityFilterChainOptions, SecurityWebOptions, SecurityCoreOptions {
+  /** Several chains, in place of the one inline. A request goes to the first whose `securityMatcher` fits. */
+  readonly chains?: readonly SecurityFilterChainOptions[];
+  readonly providerHttp?: ProviderHttpOptions;
+}
+
+export function checkSecurityOptions(options: SecurityOptions | undefined): SecurityOptions {
+  // Two options decide how the others are checked.
+  const limits = { ...DEFAULT_LIMITS, ...(passes(limitsSchema, options?.limits) && options?.limits) };
+  const allowInsecureHttp = options?.providerHttp?.allowInsecureHttp === true;
+
+  const chain: OptionEntries<SecurityFilterChainOptions> = {
+    ...chainEntries(limits),
+    resourceServer: resourceServerSchema(allowInsecureHttp),
+  };
+  const schema = option.object<SecurityOptions>(
+    {
+      ...chain,
+      ...webEntries,
+      chains: option.list(option.object(chain)),
+      providerHttp: providerHttpSchema,
+      limits: limitsSchema,
+    },
+    {
+      check(given, fault) {
+        for (const key of given.chains ? Object.keys(chain) : []) {
+          if (key in given)
+            fault('Beside "chains" it would have no effect. Move it into the chains that need it.', key);
+        }
+      },
+    },
+  );
+  checkOptions(schema, options);
+  return options!;
+}

@@ -1,0 +1,97 @@
+import {
+  type DynamicModule,
+  type InjectionToken,
+  Module,
+  type ModuleMetadata,
+  type OptionalFactoryDependency,
+  type Provider,
+  type Type,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { ResourceServerModule } from 'nest-security/oauth2-resource-server';
+import {
+  type Awaitable,
+  checkOptions,
+  configurationError,
+  ENTRY_MODULE,
+  option,
+  SECURITY_OPTIONS,
+  SecurityCoreModule,
+} from 'nest-security/security-core';
+import { SecurityWebModule } from 'nest-security/security-web';
+import { checkSecurityOptions, type SecurityOptions } from './security-options.js';
+
+/** For `useClass` and `useExisting`. */
+export interface SecurityOptionsFactory {
+  createSecurityOptions(): Awaitable<SecurityOptions>;
+}
+
+/** Options that depend on other providers. Give one of `useFactory`, `useClass` and `useExisting`. */
+export interface SecurityAsyncOptions {
+  readonly imports?: ModuleMetadata['imports'];
+  readonly inject?: readonly (InjectionToken | OptionalFactoryDependency)[];
+  /** Declare the type of each parameter that `inject` fills. */
+  readonly useFactory?: (...dependencies: never[]) => Awaitable<SecurityOptions>;
+  readonly useClass?: Type<SecurityOptionsFactory>;
+  readonly useExisting?: Type<SecurityOptionsFactory>;
+}
+
+const anyList = option.accepting('a list', Array.isArray);
+
+const asyncSchema = option.object<SecurityAsyncOptions>(
+  { imports: anyList, inject: anyList, useFactory: option.func, useClass: option.func, useExisting: option.func },
+  {
+    check({ useFactory, useClass, useExisting }, fault) {
+      if ([useFactory, useClass, useExisting].filter(Boolean).length !== 1)
+        fault('Give one of useFactory, useClass and useExisting.');
+    },
+  },
+);
+
+/**
+ * Secures the application that imports it. Every request is then closed until a rule or `@PermitAll` opens it.
+ *
+ * @example
+ * ```ts
+ * SecurityModule.forRoot({ resourceServer: { jwt: { issuerUri: 'https://idp.example', audiences: ['messages'] } } });
+ * ```
+ */
+@Module({})
+export class SecurityModule {
+  constructor(modules: ModulesContainer) {
+    const imports = [...modules.values()].filter(({ metatype }) => metatype === SecurityModule);
+    if (imports.length > 1 || !imports[0]?.hasProvider(SECURITY_OPTIONS)) {
+      throw configurationError(
+        'SecurityModule',
+        'Import it exactly once, as SecurityModule.forRoot() or forRootAsync(). It is global.',
+      );
+    }
+  }
+
+  static forRoot(options: SecurityOptions = {}): DynamicModule {
+    return SecurityModule.forRootAsync({ useFactory: () => options });
+  }
+
+  static forRootAsync(options: SecurityAsyncOptions): DynamicModule {
+    checkOptions(asyncSchema, options, 'SecurityModule.forRootAsync');
+    const { imports = [], useClass, useExisting = useClass } = options;
+    const inject = useExisting ? [useExisting] : [...(options.inject ?? [])];
+    const create = options.useFactory ?? ((factory: SecurityOptionsFactory) => factory.createSecurityOptions());
+    const checked: Provider = {
+      provide: SECURITY_OPTIONS,
+      inject,
+      useFactory: async (...dependencies: [never]) => checkSecurityOptions(await create(...dependencies)),
+    };
+    return {
+      module: SecurityModule,
+      global: true,
+      imports: [
+        ...imports,
+        SecurityCoreModule.register(),
+        SecurityWebModule.register([ResourceServerModule.register()]),
+      ],
+      providers: [checked, { provide: ENTRY_MODULE, useValue: SecurityModule }, ...(useClass ? [useClass] : [])],
+      exports: [SECURITY_OPTIONS, ENTRY_MODULE],
+    };
+  }
+}

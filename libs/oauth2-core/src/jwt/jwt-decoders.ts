@@ -1,0 +1,112 @@
+import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { Components, configurationError, quote, SecurityEnvironment } from 'nest-security/security-core';
+import { jwkSetLoader } from '../keys/jwk-set-loader.js';
+import { fixedKeySource, type KeySource } from '../keys/key-source.js';
+import { RemoteKeySource } from '../keys/remote-key-source.js';
+import { PUBLIC_KEY_ALGORITHMS } from '../keys/verification-key.js';
+import { isJsonObject, ProviderHttp } from '../provider/provider-http.js';
+import { issuerCheck } from './issuer-check.js';
+import { BadJwtException, ClaimSetConverter, JwtDecoder, JwtValidator } from './jwt-decoder.js';
+import { fixedKeysOf, type JwtDecoderOptions } from './jwt-options.js';
+import { Jwt } from './jwt.js';
+import { SignatureVerifier } from './signature-verifier.js';
+import { audienceCheck, requiredClaimsCheck, timeCheck, typeCheck } from './token-checks.js';
+import { type DecoderParts, ValidatingJwtDecoder } from './validating-jwt-decoder.js';
+
+/**
+ * Makes decoders from options, and looks after their key sources for the life of the application.
+ * @internal
+ */
+@Injectable()
+export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdown {
+  private readonly sources = new Map<string, KeySource>();
+
+  constructor(
+    private readonly http: ProviderHttp,
+    private readonly components: Components,
+    private readonly environment: SecurityEnvironment,
+  ) {}
+
+  /** Not awaited: the application starts whether or not its providers are up. */
+  onApplicationBootstrap(): void {
+    for (const source of this.sources.values()) source.start();
+  }
+
+  onApplicationShutdown(): void {
+    for (const source of this.sources.values()) source.close();
+    this.http.close();
+  }
+
+  async create(options: JwtDecoderOptions, place: string): Promise<JwtDecoder> {
+    const { components } = this;
+    const own = await components.resolveOrPublished(options.decoder, JwtDecoder, `${place}.decoder`, 'decode');
+    const converter = await components.resolveOrPublished(
+      options.claimSetConverter,
+      ClaimSetConverter,
+      `${place}.claimSetConverter`,
+      'convert',
+    );
+    const named = options.validators ?? [components.published(JwtValidator, `${place}.validators`) ?? []].flat();
+    const validators = await Promise.all(
+      named.map((each, index) => components.resolve<JwtValidator>(each, `${place}.validators[${index}]`, 'validate')),
+    );
+
+    const verifier = own ? delegateTo(own, options) : this.createVerifier(options, place);
+    // Whether a token may lack `exp` is for a user's own decoder to say, unless the option does.
+    const required = { requireExpiration: !own, ...options };
+    const checks = [
+      typeCheck(options, place),
+      requiredClaimsCheck(required, place),
+      timeCheck(options, place),
+      issuerCheck(options, place),
+      audienceCheck(options, place) ?? [],
+    ].flat();
+    return new ValidatingJwtDecoder({ verifier, converter, checks, validators, place });
+  }
+
+  private createVerifier(options: JwtDecoderOptions, place: string): SignatureVerifier {
+    const keys = fixedKeysOf(options);
+    const source = keys ? fixedKeySource(keys) : this.remoteSource(options, place);
+    if (options.audiences === undefined) {
+      this.environment.log.advise(
+        'audience_unchecked',
+        `${place}.audiences is not set, so tokens that were issued for other APIs are accepted. List this API's audiences, or say 'any'.`,
+      );
+    }
+    const possible = keys ? [...new Set(keys.flatMap(({ algorithms }) => algorithms))] : PUBLIC_KEY_ALGORITHMS;
+    return new SignatureVerifier(source, options.jwsAlgorithms ?? possible, place);
+  }
+
+  /** Chains that trust one provider share its keys, and its limit on fetches. */
+  private remoteSource({ issuerUri, discoveryUri, jwkSetUri }: JwtDecoderOptions, place: string): KeySource {
+    if (!(issuerUri ?? discoveryUri ?? jwkSetUri)) {
+      throw configurationError(
+        place,
+        'Say where the keys are: issuerUri, jwkSetUri, publicKey, publicKeyLocation, secret or decoder.',
+      );
+    }
+    const location = { issuerUri, discoveryUri, jwkSetUri };
+    const id = JSON.stringify(location);
+    const { limits, log } = this.environment;
+    if (!this.sources.has(id))
+      this.sources.set(id, new RemoteKeySource(jwkSetLoader(location, this.http, limits), limits, log));
+    return this.sources.get(id)!;
+  }
+}
+
+function delegateTo(decoder: JwtDecoder, { jwsAlgorithms }: JwtDecoderOptions): DecoderParts['verifier'] {
+  return {
+    async verify(token) {
+      const jwt: Partial<Jwt> | undefined = await decoder.decode(token);
+      if (!isJsonObject(jwt?.claims)) throw new TypeError(`${decoder.constructor.name}.decode() must return a Jwt.`);
+      const { headers = {}, claims } = jwt;
+      if (jwsAlgorithms && !jwsAlgorithms.includes(headers.alg as never)) {
+        throw new BadJwtException("The token's algorithm is not accepted", {
+          code: 'jwt_algorithm_refused',
+          detail: `The decoder gave a token with alg ${quote(headers.alg)}, which is not in jwsAlgorithms.`,
+        });
+      }
+      return { headers, claims, decoded: jwt instanceof Jwt ? jwt : undefined };
+    },
+  };
+}

@@ -1,0 +1,145 @@
+import {
+  AuthenticationServiceException,
+  describeError,
+  type Limits,
+  option,
+  type OptionSchema,
+  quote,
+} from 'nest-security/security-core';
+
+/** How every call to a provider is made. */
+export interface ProviderHttpOptions {
+  /** For a proxy or a private certificate authority. It must honour `redirect: 'manual'`. */
+  readonly fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  /**
+   * For one call, its body included.
+   * @defaultValue 10
+   */
+  readonly timeoutSeconds?: number;
+  /**
+   * Allows `http:` beyond loopback. Whoever can tamper with that traffic can then forge any token.
+   * @defaultValue false
+   */
+  readonly allowInsecureHttp?: boolean;
+}
+
+/** @internal */
+export const providerHttpSchema: OptionSchema = option.object<ProviderHttpOptions>({
+  fetch: option.func,
+  timeoutSeconds: option.number({ min: 0.01, max: 3600 }),
+  allowInsecureHttp: option.flag,
+});
+
+const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
+
+/** Why we would not call this URL, if we would not. */
+export function findTransportFault(url: string, allowInsecureHttp: boolean | undefined): string | undefined {
+  const { protocol, hostname } = URL.canParse(url) ? new URL(url) : { protocol: '', hostname: '' };
+  if (protocol === 'https:') return undefined;
+  if (protocol !== 'http:') return 'Expected a URL that starts with https://.';
+  if (allowInsecureHttp || LOOPBACK.test(hostname)) return undefined;
+  return 'Plain http: is allowed on loopback only. Use https:, or set providerHttp.allowInsecureHttp.';
+}
+
+/** A provider gave no usable answer. */
+export class ProviderFailure extends AuthenticationServiceException {
+  constructor(
+    code: 'provider_unreachable' | 'provider_reply_invalid' | 'provider_issuer_mismatch',
+    url: string,
+    reason: string,
+    readonly replyStatus?: number,
+  ) {
+    // A query may hold a key.
+    super(`${quote(url.replace(/\?.*/s, '').replace(/\/\/[^/]*@/, '//'))}: ${reason}`, { code });
+  }
+}
+
+/**
+ * Calls providers within the limits, and follows no redirect.
+ * @internal
+ */
+export class ProviderHttp {
+  private readonly running = new Set<AbortController>();
+
+  constructor(
+    private readonly options: ProviderHttpOptions = {},
+    private readonly limits: Limits,
+  ) {}
+
+  /** @throws {@link AuthenticationServiceException} unless the answer is 200 with a JSON object. */
+  async getJson(url: string, accept = 'application/json'): Promise<Record<string, unknown>> {
+    const fault = findTransportFault(url, this.options.allowInsecureHttp);
+    if (fault) throw new ProviderFailure('provider_reply_invalid', url, fault);
+
+    const text = await this.withinTime(url, (signal) => this.getText(url, accept, signal));
+    const json = parseObject(text);
+    if (!json)
+      throw new ProviderFailure('provider_reply_invalid', url, 'The reply is not a JSON object. Check the URL.');
+    return json;
+  }
+
+  /** Ends the calls that are under way. */
+  close(): void {
+    for (const call of this.running) call.abort(new Error('The application is closing.'));
+  }
+
+  private async withinTime<T>(url: string, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { timeoutSeconds = 10 } = this.options;
+    const controller = new AbortController();
+    // Raced as well as signalled, because the user's own fetch may ignore the signal.
+    const aborted = new Promise<never>((_, reject) => {
+      controller.signal.addEventListener('abort', () => reject(controller.signal.reason));
+    });
+    const timer = setTimeout(() => {
+      controller.abort(new Error(`No whole reply came within ${timeoutSeconds} s (providerHttp.timeoutSeconds).`));
+    }, timeoutSeconds * 1000).unref();
+    this.running.add(controller);
+    try {
+      return await Promise.race([aborted, call(controller.signal)]);
+    } catch (error) {
+      controller.abort();
+      throw error instanceof ProviderFailure
+        ? error
+        : new ProviderFailure('provider_unreachable', url, describeError(error));
+    } finally {
+      clearTimeout(timer);
+      this.running.delete(controller);
+    }
+  }
+
+  private async getText(url: string, accept: string, signal: AbortSignal): Promise<string> {
+    const { fetch = globalThis.fetch } = this.options;
+    const { status, headers, body } = await fetch(url, { headers: { accept }, redirect: 'manual', signal });
+    if (status !== 200) {
+      const location = headers.get('location')?.replace(/\?.*/s, '');
+      const remedy = location ? ` Redirects are not followed: configure ${quote(location)} if that is the place.` : '';
+      throw new ProviderFailure('provider_unreachable', url, `It answered ${status}.${remedy}`, status);
+    }
+
+    const { providerReplyBytes } = this.limits;
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    for await (const chunk of (body ?? []) as AsyncIterable<Uint8Array>) {
+      size += chunk.length;
+      if (size > providerReplyBytes) {
+        const reason = `The reply has more than ${providerReplyBytes} bytes (limits.providerReplyBytes).`;
+        throw new ProviderFailure('provider_reply_invalid', url, reason);
+      }
+      chunks.push(chunk);
+    }
+    return new TextDecoder().decode(Buffer.concat(chunks));
+  }
+}
+
+export function isJsonObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function parseObject(text: string): Record<string, unknown> | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isJsonObject(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
