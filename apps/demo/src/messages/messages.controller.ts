@@ -1,0 +1,22 @@
+import { BadRequestException, Body, Controller, Get, Post } from '@nestjs/common';
+import { AuthenticationPrincipal, Jwt, PreAuthorize } from 'nest-security';
+import { type Message, MessagesService } from './messages.service.js';
+
+@Controller('messages')
+export class MessagesController {
+  constructor(private readonly messages: MessagesService) {}
+
+  @Get()
+  @PreAuthorize("hasAuthority('SCOPE_message:read')")
+  list(): readonly Message[] {
+    return this.messages.list();
+  }
+
+  @Post()
+  @PreAuthorize("hasAuthority('SCOPE_message:write')")
+  post(@AuthenticationPrincipal() jwt: Jwt, @Body('text') text: unknown): Message {
+    if (typeof text !== 'string' || text.trim() === '')
+      throw new BadRequestException('Send a "text" that is not empty.');
+    return this.messages.add(jwt.subject ?? 'unknown', text);
+  }
+}

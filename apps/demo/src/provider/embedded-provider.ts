@@ -1,0 +1,70 @@
+import { generateKeyPairSync, randomBytes, randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { Configuration } from 'oidc-provider';
+
+export const CLIENT = { id: 'demo-client', secret: 'demo-secret' };
+const SCOPES = ['message:read', 'message:write'];
+
+export interface EmbeddedProvider {
+  readonly issuer: string;
+  close(): void;
+}
+
+/** A real OpenID provider on loopback, with a new key at each start. It stands in for Keycloak, Auth0 or Entra ID. */
+export async function startProvider(port: number): Promise<EmbeddedProvider> {
+  const server = createServer().listen(port, '127.0.0.1');
+  await once(server, 'listening');
+  const issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+
+  const provider = await withoutNotices(async () => {
+    const { default: Provider } = await import('oidc-provider');
+    return new Provider(issuer, configuration());
+  });
+  const handle = provider.callback();
+  server.on('request', (request, response) => void handle(request, response));
+
+  return { issuer, close: () => server.close().closeAllConnections() };
+}
+
+function configuration(): Configuration {
+  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  return {
+    jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
+    cookies: { keys: [randomBytes(32).toString('hex')] },
+    scopes: SCOPES,
+    ttl: { ClientCredentials: 3600 },
+    clients: [
+      {
+        client_id: CLIENT.id,
+        client_secret: CLIENT.secret,
+        grant_types: ['client_credentials'],
+        response_types: [],
+        redirect_uris: [],
+      },
+    ],
+    features: {
+      devInteractions: { enabled: false },
+      clientCredentials: { enabled: true },
+      resourceIndicators: {
+        enabled: true,
+        defaultResource: () => 'urn:demo:messages',
+        getResourceServerInfo: () => ({ audience: 'messages', scope: SCOPES.join(' '), accessTokenFormat: 'jwt' }),
+      },
+    },
+  };
+}
+
+/** The provider warns that it keeps its data in memory and prefers a newer Node. Neither matters for a demo. */
+async function withoutNotices<T>(work: () => Promise<T>): Promise<T> {
+  const { warn } = console;
+  console.warn = (...args: unknown[]) => {
+    if (!String(args[0]).includes('oidc-provider')) warn(...args);
+  };
+  try {
+    return await work();
+  } finally {
+    console.warn = warn;
+  }
+}

@@ -1,0 +1,355 @@
+import {
+  Controller,
+  ForbiddenException,
+  Get,
+  HttpException,
+  Injectable,
+  Post,
+  Req,
+  UnauthorizedException,
+} from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import {
+  Authentication,
+  AuthenticationFailureEvent,
+  AuthenticationFilter,
+  AuthenticationManager,
+  AuthenticationProvider,
+  AuthenticationSuccessEvent,
+  BadCredentialsException,
+  CurrentAuthentication,
+  PermitAll,
+  ProviderManager,
+  SecurityEvents,
+  SecurityFilter,
+} from 'nest-security';
+import { of } from 'rxjs';
+import { adapters, AlwaysOkFilter, as, startApp, trustHeader, user } from '../support/app.js';
+import { FORM } from '../support/http.js';
+
+let handled;
+beforeEach(() => void (handled = 0));
+
+@Controller()
+class WhoController {
+  @Get(['who', 'pages/:page'])
+  who(@CurrentAuthentication() authentication, @Req() request) {
+    handled++;
+    return { authentication, user: request.user };
+  }
+
+  @Get('lenient')
+  @PermitAll({ ignoreInvalidCredentials: true })
+  lenient(@Req() request) {
+    return { user: request.user };
+  }
+
+  @Post('who')
+  post(@Req() request) {
+    return request.body;
+  }
+}
+
+const pass = (_request, _response, next) => next();
+
+describe.each(adapters)('on %s', (adapter) => {
+  const start = (security, parts) => startApp(adapter, security, { controllers: [WhoController], ...parts });
+  const withFilter = (use, parts) => start({ filters: [{ use, before: 'bearerToken' }] }, parts);
+
+  describe('filters', () => {
+    it('run before, at and after the named places, and in the order given within one', async () => {
+      const order = [];
+      const note = (name, place) => ({
+        ...place,
+        use: { doFilter: async (exchange) => void order.push(`${name} ${exchange.authentication?.name}`) },
+      });
+      const app = await start({
+        filters: [
+          note('last', { after: 'authorization' }),
+          note('after', { after: 'anonymous' }),
+          note('at', { at: 'anonymous' }),
+          note('before', { before: 'anonymous' }),
+          note('before too', { before: 'anonymous' }),
+          note('first', { before: 'headers' }),
+        ],
+      });
+
+      await app.get('/lenient');
+
+      expect(order).toEqual([
+        'first undefined',
+        'before undefined',
+        'before too undefined',
+        'at undefined',
+        'after anonymousUser',
+        'last anonymousUser',
+      ]);
+    });
+
+    it('at a place switch nothing off', async () => {
+      const app = await start({ filters: [{ use: { doFilter() {} }, at: 'authorization' }] });
+
+      expect(await app.status('/who')).toBe(401);
+    });
+
+    it('run once each, also when the gate and the guard both see the request', async () => {
+      const calls = [];
+      const filters = [
+        trustHeader,
+        { use: { doFilter: () => void calls.push('filter') }, after: 'anonymous' },
+        { use: { canActivate: () => calls.push('guard') > 0 }, after: 'anonymous' },
+      ];
+      const authorizeHttpRequests = [{ path: '/pages/*', access: () => calls.push('rule') > 0 }];
+      const app = await start(
+        { filters, authorizeHttpRequests },
+        { setup: (nest) => nest.use('/pages/mounted', pass) },
+      );
+
+      expect(await app.status('/pages/mounted', as('bob'))).toBe(200);
+      expect(calls).toEqual(['filter', 'rule', 'guard']);
+    });
+
+    it("run after the application's middleware and before its guards, which see the user", async () => {
+      const order = [];
+      const appGuard = {
+        canActivate: (context) => order.push(`guard ${context.switchToHttp().getRequest().user}`) > 0,
+      };
+      const app = await start(
+        { filters: [trustHeader, { use: { doFilter: () => void order.push('filter') }, at: 'csrf' }] },
+        {
+          providers: [{ provide: APP_GUARD, useValue: appGuard }],
+          setup: (nest) => nest.use((_request, _response, next) => void (order.push('middleware'), next())),
+        },
+      );
+
+      await app.get('/who', as('bob'));
+      await app.get('/who');
+
+      expect(order).toEqual(['middleware', 'filter', 'guard bob', 'middleware', 'filter']);
+    });
+
+    it.each(['/who', '/unrouted'])('can answer %s themselves, and nothing else runs', async (url) => {
+      const doFilter = (exchange) =>
+        exchange.respond({
+          status: 202,
+          headers: { 'x-by': 'filter' },
+          body: { query: exchange.request.query.get('a') },
+        });
+      const filters = [
+        { use: { doFilter }, at: 'logout' },
+        { use: { doFilter: () => void handled++ }, after: 'logout' },
+      ];
+      const app = await start(
+        { filters },
+        { setup: (nest) => nest.useGlobalFilters(new AlwaysOkFilter()).enableCors() },
+      );
+
+      const response = await app.get(`${url}?a=1%202`);
+
+      expect(response).toMatchObject({
+        status: 202,
+        body: { query: '1 2' },
+        headers: { 'x-by': 'filter', 'access-control-allow-origin': '*' },
+      });
+      expect([handled, app.logs]).toEqual([0, []]);
+    });
+
+    it.each([
+      ['throw an HttpException', () => Promise.reject(new HttpException('slow down', 429)), 429],
+      ['break', () => JSON.parse('{'), 500],
+      ['reject with nothing', () => Promise.reject(), 500],
+      ['return false', () => false, 401],
+      ['resolve to false', async () => false, 401],
+      ['vouch for an unchecked token', (exchange) => exchange.authenticateAs(new Authentication({ name: 'eve' })), 500],
+      [
+        'answer with a broken header',
+        (exchange) => exchange.respond({ status: 200, headers: { a: 'b\r\nc: d' } }),
+        500,
+      ],
+    ])('refuse when they %s, even under a catch-all filter', async (_, doFilter, status) => {
+      const app = await start(
+        { filters: [{ use: { doFilter }, at: 'csrf' }], authorizeHttpRequests: [{ path: '/**', access: 'permitAll' }] },
+        { setup: (nest) => nest.useGlobalFilters(new AlwaysOkFilter()) },
+      );
+
+      expect([await app.status('/who'), await app.status('/unrouted'), handled]).toEqual([status, status, 0]);
+    });
+
+    it("read a controller's form, and leave the body to the handler", async () => {
+      const app = await withFilter({
+        doFilter: async (exchange) => exchange.authenticateAs(user((await exchange.form()).getAll('name').join())),
+      });
+
+      expect((await app.post('/who', { headers: FORM, body: 'name=a&name=b' })).body).toEqual({ name: ['a', 'b'] });
+    });
+
+    it("are the application's own provider if it has one, and else are created with their dependencies", async () => {
+      @Injectable()
+      class Directory {
+        name = 'from-directory';
+      }
+      @Injectable()
+      class DirectoryFilter extends SecurityFilter {
+        calls = 0;
+        constructor(private readonly directory: Directory) {
+          super();
+        }
+        doFilter(exchange) {
+          this.calls++;
+          exchange.authenticateAs(user(this.directory.name));
+        }
+      }
+      const created = await withFilter(DirectoryFilter, { providers: [Directory] });
+      const provided = await withFilter(DirectoryFilter, { providers: [Directory, DirectoryFilter] });
+
+      expect((await created.get('/who')).body.user).toBe('from-directory');
+      await provided.get('/who');
+      expect(provided.nest.get(DirectoryFilter).calls).toBe(1);
+    });
+  });
+
+  describe('a Nest guard as a filter', () => {
+    const signingIn = (answer) => ({
+      canActivate(context) {
+        context.switchToHttp().getRequest().user = {
+          id: 7,
+          authorities: ['ROLE_USER'],
+          handler: context.getHandler().name,
+        };
+        return answer;
+      },
+    });
+
+    it.each([true, Promise.resolve(true), of(true)])(
+      'goes on with true (%#), and its user becomes the principal',
+      async (answer) => {
+        const app = await withFilter(signingIn(answer));
+
+        const { authentication } = (await app.get('/who')).body;
+
+        expect(authentication).toMatchObject({
+          name: '7',
+          authorities: ['ROLE_USER'],
+          authenticated: true,
+          principal: { handler: 'who' },
+        });
+      },
+    );
+
+    it.each([false, 'yes', Promise.resolve(undefined), of()])('refuses with anything else (%#)', async (answer) => {
+      const app = await withFilter(signingIn(answer));
+
+      expect([await app.status('/who'), await app.status('/lenient'), handled]).toEqual([401, 401, 0]);
+    });
+
+    it('authenticates nobody where there is no controller', async () => {
+      const app = await withFilter(signingIn(true));
+
+      expect(await app.status('/unrouted')).toBe(401);
+    });
+
+    it('does not vouch for a user that middleware set', async () => {
+      const setup = (nest) => nest.use((request, _response, next) => void ((request.user = { id: 1 }), next()));
+      const app = await withFilter({ canActivate: () => true }, { setup });
+
+      expect(await app.status('/who')).toBe(401);
+    });
+
+    it('keeps its own exception, of which only a 401 counts as invalid credentials', async () => {
+      const throwing = (exception) => withFilter({ canActivate: () => Promise.reject(exception) });
+      const [unauthorized, forbidden] = [
+        await throwing(new UnauthorizedException('No key')),
+        await throwing(new ForbiddenException()),
+      ];
+
+      expect(await unauthorized.get('/who')).toMatchObject({ status: 401, body: { message: 'No key' } });
+      expect([await unauthorized.get('/lenient'), await forbidden.get('/lenient')]).toMatchObject([
+        { status: 200, text: '{}' },
+        { status: 403 },
+      ]);
+    });
+  });
+
+  describe('AuthenticationFilter', () => {
+    class ApiKeyToken extends Authentication {}
+    const converter = ({ headers }) =>
+      headers['x-api-key'] ? new ApiKeyToken({ credentials: headers['x-api-key'] }) : undefined;
+    const key = (value, headers) => ({ headers: { 'x-api-key': value, ...headers } });
+
+    class ApiKeyProvider extends AuthenticationProvider {
+      supports(token) {
+        return token instanceof ApiKeyToken;
+      }
+      async authenticate({ credentials }) {
+        if (credentials === 'key-crash') throw new Error(`No connection while looking up ${credentials}`);
+        if (credentials !== 'key-good') throw new BadCredentialsException('Unknown key');
+        return new ApiKeyToken({ name: 'robot', credentials, authorities: ['ROLE_API'], authenticated: true });
+      }
+    }
+    const filters = [{ use: new AuthenticationFilter({ converter }), before: 'bearerToken' }];
+
+    it('needs only a converter and a provider, and publishes each outcome', async () => {
+      const heard = [];
+      @Injectable()
+      class Audit {
+        constructor(events: SecurityEvents) {
+          events.on(AuthenticationSuccessEvent, ({ authentication }) =>
+            heard.push([authentication.name, authentication.credentials]),
+          );
+          events.on(AuthenticationFailureEvent, ({ kind, authentication }) =>
+            heard.push([kind, authentication.details]),
+          );
+        }
+      }
+      const app = await start({ filters, authenticationProviders: [ApiKeyProvider] }, { providers: [Audit] });
+
+      expect((await app.get('/who', key('key-good'))).body.user).toBe('robot');
+      expect(await app.get('/who', key('key-wrong'))).toMatchObject({
+        status: 401,
+        body: { code: 'bad_credentials', message: 'Unknown key' },
+      });
+      expect(await app.get('/who')).toMatchObject({ status: 401, body: { code: 'authentication_required' } });
+      expect(heard).toEqual([
+        ['robot', undefined],
+        ['badCredentials', { remoteAddress: '127.0.0.1' }],
+      ]);
+    });
+
+    it('gives 503 when the provider cannot decide, and logs no key', async () => {
+      const app = await start({ filters, authenticationProviders: [ApiKeyProvider] });
+
+      expect(await app.status('/who', key('key-crash'))).toBe(503);
+      expect(app.logs).toEqual([expect.stringContaining('No connection while looking up [credentials]')]);
+    });
+
+    it('refuses credentials that no provider supports', async () => {
+      const app = await start({ filters });
+
+      expect((await app.get('/who', key('key-good'))).body.code).toBe('provider_not_found');
+      expect(app.log()).toContain('authenticationProviders');
+    });
+
+    it.each([
+      { provide: AuthenticationProvider, useClass: ApiKeyProvider },
+      { provide: AuthenticationManager, useValue: new ProviderManager([new ApiKeyProvider()]) },
+    ])('asks the $provide.name that a module provides', async (provider) => {
+      const app = await start({ filters }, { providers: [provider] });
+
+      expect([await app.status('/who', key('key-good')), await app.status('/who', key('key-wrong'))]).toEqual([
+        200, 401,
+      ]);
+    });
+
+    it('can pick a manager for each request', async () => {
+      const managers = { acme: new ProviderManager([new ApiKeyProvider()]) };
+      const authenticationManagerResolver = { resolve: ({ headers }) => managers[headers['x-tenant']] };
+      const app = await start({
+        filters: [{ use: new AuthenticationFilter({ converter, authenticationManagerResolver }), at: 'x509' }],
+        authenticationProviders: [ApiKeyProvider],
+      });
+
+      expect(await app.status('/who', key('key-good', { 'x-tenant': 'acme' }))).toBe(200);
+      expect(await app.status('/who', key('key-good', { 'x-tenant': 'other' }))).toBe(401);
+    });
+  });
+});
