@@ -137,7 +137,7 @@ describe.each(adapters)('on %s', (adapter) => {
         });
       const filters = [
         { use: { doFilter }, at: 'logout' },
-        { use: { doFilter: () => void handled++ }, after: 'logout' },
+        { use: { doFilter: () => void (handled += 1) }, after: 'logout' },
       ];
       const app = await start(
         { filters },

@@ -9,11 +9,13 @@ export function decodeKeyFile(bytes: Uint8Array): string {
   return buffer.toString('utf8');
 }
 
-/** Takes off what pasting adds around a key: marks, blank lines and quotes. */
+/** Takes off what pasting adds around a key: marks, blank lines, a Markdown fence and quotes. */
 export function unwrapKeyText(text: string): string {
   let bare = text
     .replace(/[\uFEFF\u200B]/g, '')
     .replaceAll('\u00A0', ' ')
+    .replace(/^\s*```\w*/, '')
+    .replace(/```\s*$/, '')
     .trim();
   while (/^["'`\u2018\u201C][^]*["'`\u2019\u201D]$/.test(bare)) bare = bare.slice(1, -1).trim();
   return bare;

@@ -28,6 +28,7 @@ const SAVED_AS = {
   'literal \\r\\n, escaped twice': (text) => text.replaceAll('\n', '\\\\r\\\\n'),
   'JSON string': (text) => JSON.stringify(text),
   'single quotes and blank lines': (text) => `\n\n'${text}'\n\n`,
+  'Markdown fence': (text) => `\`\`\`text\n${text}\n\`\`\`\n`,
   'one line': (text) => text.replaceAll('\n', ' '),
   indented: (text) => text.replace(/^/gm, '    '),
   Base64: (text) => (text.includes('{') || text.includes('-') ? btoa(text) : text),
