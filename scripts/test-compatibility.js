@@ -1,9 +1,7 @@
 // Runs the tests on Nest 11, and on Node 24. Name one to run only that: nest11 or node24.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyCheckout, QUIET, run, scratchFolder } from './scratch.js';
-
-const JEST = ['--experimental-vm-modules', '--disable-warning=ExperimentalWarning', 'node_modules/jest/bin/jest.js'];
+import { copyCheckout, JEST, QUIET, run, scratchFolder } from './commands.js';
 
 const targets = {
   nest11() {

@@ -7,7 +7,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { copyCheckout, QUIET, run, scratchFolder } from './scratch.js';
+import { copyCheckout, QUIET, run, scratchFolder } from './commands.js';
 
 const root = scratchFolder();
 run('.', 'npm', 'pack', '--silent', '--pack-destination', root);

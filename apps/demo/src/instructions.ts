@@ -9,7 +9,8 @@ export function instructions(issuer: string, api: string): string {
 OpenID provider  ${issuer}
 Messages API     ${api}/messages
 
-Paste these into another terminal. They answer 401 (no token), 200, 403 (wrong scope) and 201.
+Paste these into another terminal.
+They answer 401 (no token), 200, 403 (wrong scope), 201, 403 (someone else's message) and 204.
 
   READ=${token('message:read')}
   WRITE=${token('message:write')}
@@ -18,6 +19,8 @@ Paste these into another terminal. They answer 401 (no token), 200, 403 (wrong s
   ${curl} -H "Authorization: Bearer $READ" ${api}/messages
   ${curl} -H "Authorization: Bearer $READ" -d text=Hello ${api}/messages
   ${curl} -H "Authorization: Bearer $WRITE" -d text=Hello ${api}/messages
+  ${curl} -H "Authorization: Bearer $WRITE" -X DELETE ${api}/messages/1
+  ${curl} -H "Authorization: Bearer $WRITE" -X DELETE ${api}/messages/2
 
 Press Ctrl-C to stop.`;
 }

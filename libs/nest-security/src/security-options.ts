@@ -2,6 +2,7 @@ import { type ProviderHttpOptions, providerHttpSchema } from 'nest-security/oaut
 import { type ResourceServerOptions, resourceServerSchema } from 'nest-security/oauth2-resource-server';
 import {
   checkOptions,
+  coreEntries,
   DEFAULT_LIMITS,
   limitsSchema,
   option,
@@ -43,7 +44,7 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
       ...webEntries,
       chains: option.list(option.object(chain)),
       providerHttp: providerHttpSchema,
-      limits: limitsSchema,
+      ...coreEntries,
     },
     {
       check(given, fault) {

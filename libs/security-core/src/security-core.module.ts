@@ -1,6 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Components } from './components/components.js';
-import { type SecurityCoreOptions, SecurityEnvironment } from './environment/security-environment.js';
+import type { SecurityCoreOptions } from './environment/core-options.js';
+import { SecurityEnvironment } from './environment/security-environment.js';
 import { SecurityEvents } from './events/security-events.js';
 import { MethodSecurity } from './method/method-security.js';
 

@@ -9,6 +9,8 @@ import {
   SECURITY_OPTIONS,
   SecurityEnvironment,
 } from 'nest-security/security-core';
+import { checkEnforceable } from './authorization/handler-enforceability.js';
+import { listHandlers } from './authorization/handlers.js';
 import { PublicHandlerCheck } from './authorization/public-handler-check.js';
 import { ChainFactory } from './chain/chain-factory.js';
 import { ChainSelector } from './chain/chain-selector.js';
@@ -67,16 +69,20 @@ export class WebSecurity {
       throw this.adapterError ?? configurationError('SecurityModule', 'It was not told of the HTTP adapter.');
 
     const faults = new Faults();
-    faults.collect(() => this.methodSecurity.start());
+    await this.methodSecurity.start().catch(faults.keep);
+    // Without the beans, every URL rule that names one would be reported too.
+    if (!environment.isStarted) faults.throwIfAny();
     const chains = await this.createChains(faults);
     faults.throwIfAny();
 
     const selector = new ChainSelector(chains, platform.router, options.firewall);
+    const handlers = listHandlers(this.modules, this.methodSecurity);
+    for (const handler of handlers) checkEnforceable(handler, this.config, faults);
     selector.checkReachable(faults);
     registerEndpoints(selector, platform, environment, faults);
     faults.throwIfAny();
 
-    const publicHandlers = new PublicHandlerCheck(this.modules, this.methodSecurity, selector, environment.log);
+    const publicHandlers = new PublicHandlerCheck(handlers, selector, environment.log);
     platform.routes.onControllerRoute = (route) => publicHandlers.inspect(route);
 
     const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');

@@ -1,4 +1,15 @@
-import { BadRequestException, Body, Controller, Get, Post } from '@nestjs/common';
+import {
+  BadRequestException,
+  Body,
+  Controller,
+  Delete,
+  Get,
+  HttpCode,
+  NotFoundException,
+  Param,
+  ParseIntPipe,
+  Post,
+} from '@nestjs/common';
 import { AuthenticationPrincipal, Jwt, PreAuthorize } from 'nest-security';
 import { type Message, MessagesService } from './messages.service.js';
 
@@ -18,5 +29,14 @@ export class MessagesController {
     if (typeof text !== 'string' || text.trim() === '')
       throw new BadRequestException('Send a "text" that is not empty.');
     return this.messages.add(jwt.subject ?? 'unknown', text);
+  }
+
+  @Delete(':id')
+  @HttpCode(204)
+  @PreAuthorize("hasAuthority('SCOPE_message:write')")
+  remove(@Param('id', ParseIntPipe) id: number): void {
+    const message = this.messages.find(id);
+    if (!message) throw new NotFoundException(`There is no message ${id}.`);
+    this.messages.remove(message);
   }
 }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { PreAuthorize } from 'nest-security';
 
 export interface Message {
   readonly id: number;
@@ -8,7 +9,7 @@ export interface Message {
 
 @Injectable()
 export class MessagesService {
-  private readonly messages: Message[] = [{ id: 1, author: 'nest-security', text: 'Your token works.' }];
+  private messages: Message[] = [{ id: 1, author: 'nest-security', text: 'Your token works.' }];
   private lastId = 1;
 
   list(): readonly Message[] {
@@ -19,5 +20,15 @@ export class MessagesService {
     const message = { id: ++this.lastId, author, text };
     this.messages.push(message);
     return message;
+  }
+
+  find(id: number): Message | undefined {
+    return this.messages.find((message) => message.id === id);
+  }
+
+  // On the service, the rule holds for every way in: this controller, another one, or a job.
+  @PreAuthorize('#message.author == authentication.name')
+  remove(message: Message): void {
+    this.messages = this.messages.filter(({ id }) => id !== message.id);
   }
 }

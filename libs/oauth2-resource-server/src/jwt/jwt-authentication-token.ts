@@ -1,4 +1,4 @@
-import type { Jwt } from 'nest-security/oauth2-core';
+import type { Claims, Jwt } from 'nest-security/oauth2-core';
 import { Authentication, type Awaitable } from 'nest-security/security-core';
 
 /** A caller who sent a valid JWT, which is also the principal. */
@@ -9,6 +9,11 @@ export class JwtAuthenticationToken extends Authentication<Jwt> {
 
   get token(): Jwt {
     return this.principal;
+  }
+
+  /** The token's claims. */
+  get tokenAttributes(): Claims {
+    return this.principal.claims;
   }
 }
 

@@ -31,3 +31,28 @@ export function attempt<T, R>(
   }
   return isThenable(value) ? Promise.resolve(value).then(onValue, onError) : onValue(value);
 }
+
+/**
+ * Maps one item after the other, and waits only where `map` gives a promise.
+ * @param isLast - ends early, with the result that it holds for.
+ * @internal
+ */
+export function mapInOrder<T, R>(
+  items: readonly T[],
+  map: (item: T) => Awaitable<R>,
+  isLast?: (result: R) => boolean,
+  results: R[] = [],
+): Awaitable<R[]> {
+  while (results.length < items.length) {
+    const result = map(items[results.length]!);
+    if (isThenable(result)) {
+      return Promise.resolve(result).then((value) => {
+        results.push(value);
+        return isLast?.(value) ? results : mapInOrder(items, map, isLast, results);
+      });
+    }
+    results.push(result);
+    if (isLast?.(result)) break;
+  }
+  return results;
+}

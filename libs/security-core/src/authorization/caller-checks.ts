@@ -9,6 +9,7 @@ export interface AuthorityCheck {
 
 const asAuthority = (name: string): string => name;
 const asRole = (name: string): string => (name.startsWith('ROLE_') ? name : `ROLE_${name}`);
+const asScope = (name: string): string => (name.startsWith('SCOPE_') ? name : `SCOPE_${name}`);
 
 function authorityCheck(needs: 'one' | 'any' | 'all', toAuthority: (name: string) => string): AuthorityCheck {
   return {
@@ -18,9 +19,9 @@ function authorityCheck(needs: 'one' | 'any' | 'all', toAuthority: (name: string
       // "All of none" would be true for everyone.
       if (wanted.length === 0) return () => false;
       const decisive = needs !== 'all';
-      return ({ authentication }) => {
+      return ({ authentication, environment: { hierarchy } }) => {
         for (const authority of wanted)
-          if (authentication.authorities.includes(authority) === decisive) return decisive;
+          if (hierarchy.grants(authentication.authorities, authority) === decisive) return decisive;
         return !decisive;
       };
     },
@@ -35,6 +36,8 @@ export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map([
   ['hasRole', authorityCheck('one', asRole)],
   ['hasAnyRole', authorityCheck('any', asRole)],
   ['hasAllRoles', authorityCheck('all', asRole)],
+  ['hasScope', authorityCheck('one', asScope)],
+  ['hasAnyScope', authorityCheck('any', asScope)],
 ]);
 
 const isAuthenticated: Check = ({ authentication }) => authentication.authenticated;

@@ -1,11 +1,10 @@
 import type { Authentication } from '../authentication/authentication.js';
+import type { SecurityEnvironment } from '../environment/security-environment.js';
 
-/**
- * What one evaluation of a rule can see.
- * @internal
- */
+/** What one evaluation of a rule can see. */
 export interface RuleInput<Context = unknown> {
   readonly authentication: Authentication;
   /** The request or the method call. */
   readonly context: Context;
+  readonly environment: SecurityEnvironment;
 }

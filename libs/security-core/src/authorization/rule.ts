@@ -1,4 +1,4 @@
-import { type Awaitable, isThenable } from '../async/awaitable.js';
+import { andThen, type Awaitable, isThenable } from '../async/awaitable.js';
 import type { Authentication } from '../authentication/authentication.js';
 import { configurationError } from '../configuration/security-configuration-error.js';
 import type { SecurityEnvironment } from '../environment/security-environment.js';
@@ -6,10 +6,15 @@ import { AuthorizationDeniedEvent } from '../events/authorization-denied-event.j
 import { compile } from '../expression/compiler.js';
 import { ExpressionError } from '../expression/expression-error.js';
 import { type ExpressionLimits, parse } from '../expression/parser.js';
+import { asBoolean, EvaluationError } from '../expression/values.js';
+import type { Compilation, Vocabulary } from '../expression/vocabulary.js';
 import { describeError } from '../logging/operator-log.js';
 import { AccessDeniedException } from './access-denied-exception.js';
 import type { RuleInput } from './rule-input.js';
 import { type AccessRule, createRoot } from './security-expression-root.js';
+
+/** @internal */
+export const CANNOT_WAIT = 'It gave a promise, which a synchronous method cannot wait for. Make the method async.';
 
 /**
  * An expression or function, compiled for one application.
@@ -28,37 +33,44 @@ export class Rule<Context> {
   constructor(
     source: AccessRule<Context>,
     readonly place: string,
+    vocabulary: Vocabulary<Context>,
     private readonly environment: SecurityEnvironment,
   ) {
     if (typeof source === 'function') {
       this.text = `function ${source.name || '(unnamed)'}`;
       this.needsContext = source.length !== 1;
-      this.evaluate = (input) => source(createRoot(input), input.context);
+      this.evaluate = (input) => callFunction(source, input);
     } else {
-      const fault = findExpressionFault(source, environment.limits);
-      if (fault !== undefined) throw configurationError(place, fault);
+      const compilation = { vocabulary: vocabulary as Vocabulary<unknown>, environment, needsContext: false };
+      const compiled = tryCompile(source, environment.limits, compilation);
+      if (typeof compiled === 'string') throw configurationError(place, compiled);
       this.text = source;
-      this.needsContext = false;
-      this.evaluate = compile(parse(source, environment.limits));
+      this.needsContext = compilation.needsContext;
+      this.evaluate = compiled;
     }
     this.permitsAll = /^\s*permitAll\s*(\(\s*\)\s*)?$/.test(this.text);
   }
 
-  /** Never throws or rejects. With `mayWait` false, a promised answer denies. */
-  grants(authentication: Authentication, context: Context, mayWait = true): Awaitable<boolean> {
+  /**
+   * Never throws or rejects.
+   * @param mayWait - with `false`, a promised answer is a failure.
+   * @returns `undefined` if the rule failed, which it has then logged.
+   */
+  grants(authentication: Authentication, context: Context, mayWait = true): Awaitable<boolean | undefined> {
     try {
-      const result = this.evaluate({ authentication, context });
-      if (!isThenable(result)) return this.verdict(result);
-      const later = Promise.resolve(result).then(
-        (value) => this.verdict(value),
-        (error) => this.fail(describeError(error)),
-      );
-      return mayWait
-        ? later
-        : this.fail('It gave a promise, which a synchronous method cannot wait for. Make the method async.');
+      const result = this.evaluate({ authentication, context, environment: this.environment });
+      if (!isThenable(result)) return asBoolean(result);
+      const later = Promise.resolve(result)
+        .then(asBoolean)
+        .catch((error: unknown) => this.fail(describeError(error)));
+      return mayWait ? later : this.fail(CANNOT_WAIT);
     } catch (error) {
       return this.fail(describeError(error));
     }
+  }
+
+  fail(reason: string): undefined {
+    this.environment.log.error('rule_failed', `The rule of ${this.place} denied because it failed: ${reason}`);
   }
 
   /** Publishes the denial, and gives the exception to throw. */
@@ -66,28 +78,45 @@ export class Rule<Context> {
     this.environment.events.publish(new AuthorizationDeniedEvent(authentication, resource, this.text));
     return new AccessDeniedException();
   }
-
-  private verdict(result: unknown): boolean {
-    return typeof result === 'boolean' ? result : this.fail(`It gave ${typeof result}, not true or false.`);
-  }
-
-  private fail(reason: string): false {
-    this.environment.log.error('rule_failed', `The rule of ${this.place} denied because it failed: ${reason}`);
-    return false;
-  }
 }
 
-/**
- * What is wrong with an expression, with a caret under the place.
- * @internal
- */
-export function findExpressionFault(source: unknown, limits: ExpressionLimits): string | undefined {
+function callFunction<Context>(rule: Exclude<AccessRule<Context>, string>, input: RuleInput<Context>): unknown {
+  const unawaited = new Set<object>();
+  return andThen(rule(createRoot(input, unawaited), input.context), (result) => {
+    if (unawaited.size > 0)
+      throw new EvaluationError('It did not wait for hasPermission(). Make it async, and await that.');
+    return result;
+  });
+}
+
+/** The compiled expression, or what is wrong with it, with a caret under the place. */
+function tryCompile(
+  source: unknown,
+  limits: ExpressionLimits,
+  compilation: Compilation,
+): ((input: RuleInput) => unknown) | string {
   if (typeof source !== 'string') return `Expected an expression or a function, but got ${typeof source}.`;
   try {
-    compile(parse(source, limits));
-    return undefined;
+    return compile(parse(source, limits), compilation);
   } catch (error) {
     if (error instanceof ExpressionError) return error.explain(source);
     throw error;
   }
+}
+
+/**
+ * For checking options, when no bean exists yet.
+ * @internal
+ */
+export function findExpressionFault<Context>(
+  source: unknown,
+  limits: ExpressionLimits,
+  vocabulary: Vocabulary<Context>,
+): string | undefined {
+  const compiled = tryCompile(source, limits, {
+    vocabulary: vocabulary as Vocabulary<unknown>,
+    environment: undefined,
+    needsContext: false,
+  });
+  return typeof compiled === 'string' ? compiled : undefined;
 }

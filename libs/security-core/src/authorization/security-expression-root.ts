@@ -1,9 +1,10 @@
-import type { Awaitable } from '../async/awaitable.js';
+import { type Awaitable, isThenable } from '../async/awaitable.js';
 import type { Authentication } from '../authentication/authentication.js';
 import { AUTHORITY_CHECKS } from './caller-checks.js';
+import { checkPermission } from './permission-evaluator.js';
 import type { RuleInput } from './rule-input.js';
 
-/** The caller, and the functions of the expression language, for a rule that is written as a function. */
+/** The caller, and the functions of the expression language: for a rule that is a function, and `#root` for a bean. */
 export interface SecurityExpressionRoot {
   readonly authentication: Authentication;
   readonly principal: unknown;
@@ -13,8 +14,14 @@ export interface SecurityExpressionRoot {
   readonly hasRole: (role: string) => boolean;
   readonly hasAnyRole: (...roles: string[]) => boolean;
   readonly hasAllRoles: (...roles: string[]) => boolean;
+  readonly hasScope: (scope: string) => boolean;
+  readonly hasAnyScope: (...scopes: string[]) => boolean;
   readonly isAuthenticated: () => boolean;
   readonly isAnonymous: () => boolean;
+  /** Return or await the answer. If it is a promise and the rule does neither, the rule denies. */
+  readonly hasPermission: (
+    ...args: [target: unknown, permission: unknown] | [targetId: unknown, targetType: string, permission: unknown]
+  ) => Awaitable<boolean>;
 }
 
 /**
@@ -22,13 +29,14 @@ export interface SecurityExpressionRoot {
  *
  * @example
  * ```ts
- * "hasRole('ADMIN') or hasAuthority('SCOPE_orders:write')"
+ * "hasRole('ADMIN') or hasScope('orders:write')"
  * ({ hasRole }) => hasRole('ADMIN')
  * ```
  */
 export type AccessRule<Context> = string | ((security: SecurityExpressionRoot, context: Context) => Awaitable<boolean>);
 
-export function createRoot(input: RuleInput): SecurityExpressionRoot {
+/** @param unawaited - holds each promised permission for as long as nobody has waited for it. */
+export function createRoot(input: RuleInput, unawaited = new Set<object>()): SecurityExpressionRoot {
   const { authentication } = input;
   const check =
     (name: string) =>
@@ -43,7 +51,24 @@ export function createRoot(input: RuleInput): SecurityExpressionRoot {
     hasRole: check('hasRole'),
     hasAnyRole: check('hasAnyRole'),
     hasAllRoles: check('hasAllRoles'),
+    hasScope: check('hasScope'),
+    hasAnyScope: check('hasAnyScope'),
     isAuthenticated: () => authentication.authenticated,
     isAnonymous: () => !authentication.authenticated,
+    hasPermission: (...args) => watched(checkPermission(input, args), unawaited),
+  };
+}
+
+/** A promise is truthy, so `hasPermission(...) && x` would grant whatever the answer. This lets us notice. */
+function watched(answer: Awaitable<boolean>, unawaited: Set<object>): Awaitable<boolean> {
+  if (!isThenable(answer)) return answer;
+  answer.then(undefined, () => {});
+  unawaited.add(answer);
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable
+    then(onValue, onError) {
+      unawaited.delete(answer);
+      return answer.then(onValue, onError);
+    },
   };
 }

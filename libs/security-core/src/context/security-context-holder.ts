@@ -18,6 +18,8 @@ export interface SecurityScope {
   readonly environment: SecurityEnvironment | undefined;
   /** The handler whose argument-free rules the guard has already granted. */
   readonly grantedHandler?: object;
+  /** Set if the request's handler has rules that only its call can decide. No success may leave until it is `settled`. */
+  readonly pendingHandler?: { readonly policy: { readonly name: string }; settled: boolean };
 }
 
 // On the global object, so that an ES module copy and a CommonJS copy of this package see one context.
@@ -48,6 +50,7 @@ export class SecurityContextHolder {
     const scope = {
       authentication: Object.freeze(toAuthentication(authentication, 'the first argument of runAs')),
       environment: scopes.getStore()?.environment,
+      pendingHandler: scopes.getStore()?.pendingHandler,
     };
     return scopes.run(scope, work);
   }

@@ -52,9 +52,16 @@ export function methodKeys(prototype: object): MethodKey[] {
  */
 export function classRuleCovers(prototype: object, key: MethodKey): boolean {
   if (CALLED_BY_NEST.includes(key)) return false;
-  const metadataOf = (name: MethodKey): unknown[] =>
-    Reflect.getOwnMetadataKeys(ownMethod(declarerOf(prototype, name)!, name)!);
-  return metadataOf(key).length > 0 || !methodKeys(prototype).some((name) => metadataOf(name).includes('path'));
+  return metadataOf(prototype, key).length > 0 || !isController(prototype);
+}
+
+/** By its routes, because `@Controller()` may not have been applied yet. */
+export function isController(prototype: object): boolean {
+  return methodKeys(prototype).some((key) => metadataOf(prototype, key).includes('path'));
+}
+
+function metadataOf(prototype: object, key: MethodKey): unknown[] {
+  return Reflect.getOwnMetadataKeys(ownMethod(declarerOf(prototype, key)!, key)!);
 }
 
 export function nameOf(prototype: object, key: MethodKey): string {

@@ -1,96 +1,178 @@
-import { types } from 'node:util';
 import { andThen, type Awaitable } from '../async/awaitable.js';
-import { AccessDeniedException } from '../authorization/access-denied-exception.js';
+import type { Authentication } from '../authentication/authentication.js';
 import { Rule } from '../authorization/rule.js';
 import type { AccessRule } from '../authorization/security-expression-root.js';
-import type { SecurityScope } from '../context/security-context-holder.js';
+import { configurationError, Faults } from '../configuration/security-configuration-error.js';
 import type { SecurityEnvironment } from '../environment/security-environment.js';
-import type { Method } from './class-hierarchy.js';
+import type { ContextReader, Vocabulary } from '../expression/vocabulary.js';
 import type { DeclaredRule } from './declared-rules.js';
+import type {
+  FilterInvocation,
+  MethodAuthorizationDeniedHandler,
+  MethodInvocation,
+  MethodInvocationResult,
+} from './method-invocation.js';
+import type { Parameter, Parameters } from './parameters.js';
 
-/** The call that a rule decides on. */
-export interface MethodInvocation<Args extends readonly unknown[] = readonly unknown[]> {
-  /** The object whose method is called. */
-  readonly target: unknown;
-  /** On a controller, as the pipes left them. */
-  readonly args: Args;
+/** A rule that grants or denies a whole call. */
+export interface Check<Context extends MethodInvocation = MethodInvocation> {
+  readonly rule: Rule<Context>;
+  /** Set if a denial by this rule is to be masked. */
+  readonly handler: MethodAuthorizationDeniedHandler | undefined;
 }
 
-type MethodRule = Rule<MethodInvocation>;
+export interface PreFilterRule {
+  readonly rule: Rule<FilterInvocation>;
+  readonly parameter: Parameter;
+}
 
 const NOT_YET_CALLED: MethodInvocation = {
-  target: undefined,
+  get target(): never {
+    return this.args as never;
+  },
   get args(): never {
-    throw new Error('A rule with one parameter is decided before the arguments exist. Declare the second plainly.');
+    throw new Error('A rule with one parameter is decided before the call exists. Declare the second plainly.');
   },
 };
 
 /**
- * The compiled rules of one method, in one application.
+ * The compiled rules of one method, in one application. Each list is in Spring's order of evaluation.
  * @internal
  */
 export class MethodPolicy {
   /** Set if the method is open to anonymous callers. */
   readonly permitAll: { readonly ignoreInvalidCredentials: boolean } | undefined;
-  private readonly before: readonly MethodRule[];
-  private readonly inGuard: readonly MethodRule[];
-  private readonly afterGuard: readonly MethodRule[];
+  readonly preFilters: readonly PreFilterRule[];
+  readonly before: readonly Check[];
+  readonly postFilters: readonly Rule<FilterInvocation>[];
+  readonly after: readonly Check<MethodInvocationResult>[];
+  /** Masks what the method's own body was denied. */
+  readonly bodyHandler: MethodAuthorizationDeniedHandler | undefined;
 
+  /** `before`, split for a controller. */
+  readonly inGuard: readonly Check[];
+  readonly afterGuard: readonly Check[];
+  readonly needsResult: boolean;
+  /** Whether some rule is left for the call itself, once the guard has decided what it can. */
+  readonly needsCall: boolean;
+
+  /** @throws {@link SecurityConfigurationError} */
   constructor(
     readonly name: string,
     declared: readonly DeclaredRule[],
-    environment: SecurityEnvironment,
+    private readonly parameters: Parameters,
+    handler: MethodAuthorizationDeniedHandler | undefined,
+    readonly environment: SecurityEnvironment,
   ) {
-    this.permitAll = declared.find((rule) => rule.kind === 'PermitAll');
-    this.before = declared
-      .filter((rule) => rule.kind === 'PreAuthorize')
-      .map(({ rule }) => new Rule(rule as AccessRule<MethodInvocation>, `@PreAuthorize on ${name}`, environment));
-    this.inGuard = this.before.filter((rule) => !rule.needsContext);
-    this.afterGuard = this.before.filter((rule) => rule.needsContext);
+    const faults = new Faults();
+    const each = <Kind extends DeclaredRule['kind'], T>(
+      kind: Kind,
+      compile: (rule: DeclaredRule & { kind: Kind }, place: string) => T,
+    ): T[] =>
+      declared.flatMap((rule) =>
+        rule.kind === kind ? (faults.collect(() => compile(rule as never, `@${kind} on ${name}`)) ?? []) : [],
+      );
+    const unmasked = (source: string, place: string): Check => ({
+      rule: this.compile(source, place),
+      handler: undefined,
+    });
+
+    [this.permitAll] = each('PermitAll', (rule) => rule);
+    this.preFilters = each('PreFilter', ({ rule, filterTarget }, place) => ({
+      parameter: this.filterTarget(filterTarget, place),
+      rule: this.compile(rule, place, 'filterObject'),
+    }));
+    const preAuthorize = each('PreAuthorize', ({ rule }, place) => ({ rule: this.compile(rule, place), handler }));
+    const jsr250 = [
+      ...each('RolesAllowed', ({ names }, place) => unmasked(anyAuthority(names, 'ROLE_', place), place)),
+      ...each('DenyAll', (_, place) => unmasked('denyAll', place)),
+    ];
+    this.before = [
+      ...preAuthorize,
+      ...each('Secured', ({ names }, place) => unmasked(anyAuthority(names, '', place), place)),
+      ...jsr250,
+    ];
+    this.postFilters = each('PostFilter', ({ rule }, place) => this.compile(rule, place, 'filterObject'));
+    this.after = each('PostAuthorize', ({ rule }, place) => ({
+      rule: this.compile(rule, place, 'returnObject'),
+      handler,
+    }));
+
+    if (this.permitAll && jsr250.length > 0)
+      faults.add(name, '@PermitAll contradicts @RolesAllowed and @DenyAll. Keep one.');
+    faults.throwIfAny();
+
+    this.bodyHandler = preAuthorize.length + this.after.length > 0 ? handler : undefined;
+    this.inGuard = this.before.filter((check) => !check.rule.needsContext && !check.handler);
+    this.afterGuard = this.before.filter((check) => !this.inGuard.includes(check));
+    this.needsResult = this.postFilters.length + this.after.length > 0;
+    this.needsCall = this.needsResult || this.preFilters.length + this.afterGuard.length > 0;
   }
 
   /** Decides the rules that need no argument, ahead of pipes and interceptors. */
-  authorizeInGuard(scope: SecurityScope): Awaitable<void> {
-    return this.require(this.inGuard, scope, NOT_YET_CALLED, true);
+  authorizeInGuard(caller: Authentication): Awaitable<void> {
+    if (this.inGuard.length === 0) return;
+    return andThen(firstRefusing(this.inGuard, caller, NOT_YET_CALLED, true), (check) => {
+      if (check) throw check.rule.deny(caller, this.name);
+    });
   }
 
-  /** Calls the method if the rules allow it. */
-  invoke(method: Method, target: unknown, args: unknown[], scope: SecurityScope | undefined): unknown {
-    const isHandler = scope?.grantedHandler === this;
-    const rules = isHandler ? this.afterGuard : this.before;
-    if (rules.length === 0) return method.apply(target, args);
-    const mayWait = isHandler || types.isAsyncFunction(method);
-    return andThen(this.require(rules, scope, { target, args }, mayWait), () => method.apply(target, args));
-  }
-
-  private require(
-    rules: readonly MethodRule[],
-    scope: SecurityScope | undefined,
-    call: MethodInvocation,
-    mayWait: boolean,
-    from = 0,
-  ): Awaitable<void> {
-    const authentication = scope?.authentication;
-    for (let index = from; index < rules.length; index++) {
-      const rule = rules[index]!;
-      if (!authentication) throw this.noContext(rule);
-      const granted = rule.grants(authentication, call, mayWait);
-      if (granted === true) continue;
-      return andThen(granted, (later) => {
-        if (!later) throw rule.deny(authentication, this.name);
-        return this.require(rules, scope, call, mayWait, index + 1);
-      });
-    }
-  }
-
-  private noContext(rule: MethodRule): AccessDeniedException {
-    rule.deny(undefined, this.name);
-    return new AccessDeniedException(
-      'A secured method was called with no security context. Outside a request, use SecurityContextHolder.runAs().',
-      {
-        code: 'no_security_context',
-        detail: `${this.name} was called outside a request, or after its response ended.`,
+  private compile<Context extends MethodInvocation>(
+    source: unknown,
+    place: string,
+    extra?: keyof Context & string,
+  ): Rule<Context> {
+    const vocabulary: Vocabulary<Context> = {
+      names: { this: ({ target }) => target, ...(extra && { [extra]: (context: Context) => context[extra] }) },
+      variable: (name) => {
+        const parameter = this.parameters.find(name);
+        return typeof parameter === 'string' ? parameter : argumentReader(parameter);
       },
+    };
+    return new Rule(source as AccessRule<Context>, place, vocabulary, this.environment);
+  }
+
+  private filterTarget(name: string | undefined, place: string): Parameter {
+    if (name === undefined && this.parameters.count !== 1) {
+      throw configurationError(
+        place,
+        "The method does not have exactly one parameter. Say which to filter: { filterTarget: 'name' }.",
+      );
+    }
+    const parameter = this.parameters.find(name ?? 'p0');
+    if (typeof parameter === 'string') throw configurationError(place, parameter);
+    return parameter;
+  }
+}
+
+export function argumentReader({ index, isRest }: Parameter): ContextReader<MethodInvocation> {
+  return isRest ? ({ args }) => args.slice(index) : ({ args }) => args[index];
+}
+
+/** The first check that does not grant, with no promise unless a rule gives one. */
+export function firstRefusing<Context extends MethodInvocation>(
+  checks: readonly Check<Context>[],
+  caller: Authentication,
+  context: Context,
+  mayWait: boolean,
+  from = 0,
+): Awaitable<Check<Context> | undefined> {
+  for (let index = from; index < checks.length; index++) {
+    const granted = checks[index]!.rule.grants(caller, context, mayWait);
+    if (granted === true) continue;
+    return andThen(granted, (later) =>
+      later ? firstRefusing(checks, caller, context, mayWait, index + 1) : checks[index],
     );
   }
+  return undefined;
+}
+
+function anyAuthority(names: readonly unknown[], prefix: string, place: string): string {
+  if (names.length === 0 || !names.every((name): name is string => typeof name === 'string' && name !== '')) {
+    throw configurationError(place, 'List one or more names, each a string that is not empty.');
+  }
+  const doubled = prefix && names.find((name) => name.startsWith(prefix));
+  if (doubled)
+    throw configurationError(place, `It would ask for ${prefix}${doubled}. Write '${doubled.slice(prefix.length)}'.`);
+  return `hasAnyAuthority(${names.map((name) => `'${prefix}${name.replaceAll("'", "''")}'`).join(', ')})`;
 }

@@ -1,12 +1,15 @@
 import { Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { type Class, isClass } from '../components/component.js';
+import { Components } from '../components/components.js';
 import { Faults } from '../configuration/security-configuration-error.js';
 import { SecurityEnvironment } from '../environment/security-environment.js';
-import { declarerOf, methodKeys } from './class-hierarchy.js';
-import type { MethodKey } from './declared-rules.js';
-import { checkOverride } from './effective-rules.js';
-import { MethodPolicies } from './method-policies.js';
+import { declarerOf, methodKeys, nameOf } from './class-hierarchy.js';
+import { hasRules, type MethodKey } from './declared-rules.js';
+import { effectiveRules } from './effective-rules.js';
+import { checkFunctionFields, checkOverrides } from './enforceability.js';
+import type { MethodAuthorizationDeniedHandler } from './method-invocation.js';
+import { MethodPolicies, type Provided } from './method-policies.js';
 import type { MethodPolicy } from './method-policy.js';
 import { secureClass } from './secured-method.js';
 
@@ -18,17 +21,23 @@ import { secureClass } from './secured-method.js';
 export class MethodSecurity implements OnModuleInit, OnApplicationShutdown {
   private readonly policies: MethodPolicies;
   private readonly handlers = new WeakMap<Class, WeakMap<object, MethodPolicy>>();
-  private started = false;
+  private started: Promise<void> | undefined;
 
   constructor(
     private readonly modules: ModulesContainer,
-    environment: SecurityEnvironment,
+    private readonly components: Components,
+    private readonly environment: SecurityEnvironment,
   ) {
     this.policies = MethodPolicies.of(environment);
+    // Already now, for microservices that listen before `init()` and for tests that never call it.
+    for (const [prototype, provided] of this.decorated()) {
+      secureClass(prototype);
+      this.policies.adopt(prototype, provided);
+    }
   }
 
-  onModuleInit(): void {
-    this.start();
+  onModuleInit(): Promise<void> {
+    return this.start();
   }
 
   onApplicationShutdown(): void {
@@ -36,29 +45,11 @@ export class MethodSecurity implements OnModuleInit, OnApplicationShutdown {
   }
 
   /** On the web this is called before Nest picks up the handlers, which is earlier than `onModuleInit`. */
-  start(): void {
-    if (this.started) return;
-    const faults = new Faults();
-    const secured = new Map<object, boolean>();
-    for (const module of this.modules.values()) {
-      const { controllers, providers, injectables } = module;
-      for (const { instance, metatype } of [...controllers.values(), ...providers.values(), ...injectables.values()]) {
-        const isObject = typeof instance === 'object' && instance !== null;
-        const prototype: object | null = isClass(metatype)
-          ? metatype.prototype
-          : isObject
-            ? Object.getPrototypeOf(instance)
-            : null;
-        if (!prototype) continue;
-        if (!secured.has(prototype)) secured.set(prototype, this.compileClass(prototype, faults));
-        if (!secured.get(prototype)) continue;
-        this.policies.adopt(prototype);
-        if (isObject) this.policies.adopt(instance);
-      }
-    }
-    if (faults.any) this.policies.releaseAll();
-    faults.throwIfAny();
-    this.started = true;
+  start(): Promise<void> {
+    return (this.started ??= this.compileAll().catch((error: unknown) => {
+      this.policies.releaseAll();
+      throw error;
+    }));
   }
 
   policyOf(type: Class, key: MethodKey): MethodPolicy {
@@ -77,11 +68,42 @@ export class MethodSecurity implements OnModuleInit, OnApplicationShutdown {
     return policy;
   }
 
-  /** @returns whether the class has a secured method. */
-  private compileClass(prototype: object, faults: Faults): boolean {
-    for (const key of methodKeys(prototype)) faults.collect(() => checkOverride(declarerOf(prototype, key)!, key));
-    const keys = secureClass(prototype);
-    for (const key of keys) faults.collect(() => this.policies.get(prototype, declarerOf(prototype, key)!, key));
-    return keys.length > 0;
+  private async compileAll(): Promise<void> {
+    await this.environment.start(this.components);
+    const faults = new Faults();
+    for (const [prototype, provided] of this.decorated()) {
+      this.policies.adopt(prototype, provided);
+      checkOverrides(prototype, faults);
+      const keys = secureClass(prototype);
+      if (Object.prototype.isPrototypeOf.call(prototype, provided.instance as object))
+        checkFunctionFields(provided.instance as object, keys, faults);
+      for (const key of keys) await this.compileMethod(prototype, key).catch(faults.keep);
+    }
+    faults.throwIfAny();
+  }
+
+  private async compileMethod(prototype: object, key: MethodKey): Promise<void> {
+    const declarer = declarerOf(prototype, key)!;
+    for (const rule of effectiveRules(prototype, declarer, key)) {
+      if (rule.kind !== 'HandleAuthorizationDenied' || !isClass(rule.handler)) continue;
+      const place = `@HandleAuthorizationDenied on ${nameOf(prototype, key)}`;
+      this.policies.deniedHandlers.set(
+        rule.handler,
+        await this.components.resolve<MethodAuthorizationDeniedHandler>(rule.handler, place, 'handleDeniedInvocation'),
+      );
+    }
+    this.policies.get(prototype, declarer, key);
+  }
+
+  /** The controllers, providers and enhancers whose classes have rules. A factory's class shows once it has run. */
+  private *decorated(): Iterable<readonly [prototype: object, provided: Provided]> {
+    for (const { controllers, providers, injectables } of this.modules.values()) {
+      for (const provided of [...controllers.values(), ...providers.values(), ...injectables.values()]) {
+        const { instance, metatype } = provided;
+        const ofInstance: object | null = typeof instance === 'object' && instance && Object.getPrototypeOf(instance);
+        const prototype: object | null = isClass(metatype) ? metatype.prototype : ofInstance;
+        if (prototype && hasRules(prototype)) yield [prototype, provided];
+      }
+    }
   }
 }

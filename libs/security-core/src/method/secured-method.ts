@@ -1,9 +1,12 @@
 import { types } from 'node:util';
+import { Observable } from 'rxjs';
+import { hasMethod } from '../components/component.js';
 import { scopes } from '../context/security-context-holder.js';
 import { declarerOf, markInherited, type Method, methodKeys, ownMethod } from './class-hierarchy.js';
 import { isRestriction, type MethodKey } from './declared-rules.js';
 import { effectiveRules } from './effective-rules.js';
 import { MethodPolicies } from './method-policies.js';
+import { callSecured, type Returns } from './secured-call.js';
 
 // The wrapper that enforces a method's rules. If other decorators have wrapped it since, a new one takes over.
 const wrappers = new WeakMap<object, Map<MethodKey, { wrapper: Method; retire(): void }>>();
@@ -21,6 +24,7 @@ export function secure(method: Method, holder: object, key: MethodKey): Method {
 
   let retired = false;
   let declarer: object | undefined;
+  const returns = declaredResult(method, holder, key);
   const call: Method = function (...args) {
     if (retired) return method.apply(this, args);
     declarer ??= declarerOf(holder, key) ?? holder;
@@ -28,10 +32,11 @@ export function secure(method: Method, holder: object, key: MethodKey): Method {
       ? Object.getPrototypeOf(this)
       : holder;
     const scope = scopes.getStore();
-    return MethodPolicies.forCall(this, receiver, scope).get(receiver, declarer, key).invoke(method, this, args, scope);
+    const policy = MethodPolicies.forCall(this, receiver, scope).get(receiver, declarer, key);
+    return callSecured(policy, method, returns, { target: this, args }, scope);
   };
   // An async method rejects and never throws, and other decorators can still tell that it is async.
-  const wrapper: Method = types.isAsyncFunction(method)
+  const wrapper: Method = isAsync(method)
     ? async function (...args) {
         return call.apply(this, args);
       }
@@ -41,6 +46,21 @@ export function secure(method: Method, holder: object, key: MethodKey): Method {
   allWrappers.add(wrapper);
   wrappers.set(holder, ofHolder.set(key, { wrapper, retire: () => (retired = true) }));
   return wrapper;
+}
+
+function isAsync(method: Method): boolean {
+  return types.isAsyncFunction(method) && !types.isGeneratorFunction(method);
+}
+
+/** The compiler's metadata still says `Promise` when another decorator has hidden an async method in a plain function. */
+function declaredResult(method: Method, holder: object, key: MethodKey): Returns {
+  const type: { prototype?: object } | undefined = Reflect.getOwnMetadata(
+    'design:returntype',
+    declarerOf(holder, key) ?? holder,
+    key,
+  );
+  if (isAsync(method) || (hasMethod(type?.prototype, 'then') && !types.isGeneratorFunction(method))) return 'promise';
+  return type === Observable ? 'observable' : 'value';
 }
 
 /**

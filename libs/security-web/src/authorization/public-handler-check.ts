@@ -1,13 +1,7 @@
-import type { ModulesContainer } from '@nestjs/core';
-import {
-  isClass,
-  methodKeys,
-  type MethodPolicy,
-  type MethodSecurity,
-  type OperatorLog,
-} from 'nest-security/security-core';
+import type { MethodPolicy, OperatorLog } from 'nest-security/security-core';
 import type { ChainSelector } from '../chain/chain-selector.js';
 import type { ControllerRoute } from '../gate/route-table.js';
+import type { Handler } from './handlers.js';
 
 // Nest copies a method's metadata to the function that it gives the router, so this leads back to the method.
 const ORIGIN = 'nest-security:origin';
@@ -17,18 +11,13 @@ export class PublicHandlerCheck {
   private readonly policies = new Map<unknown, MethodPolicy[]>();
 
   constructor(
-    modules: ModulesContainer,
-    methodSecurity: MethodSecurity,
+    handlers: readonly Handler[],
     private readonly selector: ChainSelector,
     private readonly log: OperatorLog,
   ) {
-    for (const { metatype } of [...modules.values()].flatMap(({ controllers }) => [...controllers.values()])) {
-      if (!isClass(metatype)) continue;
-      for (const key of methodKeys(metatype.prototype)) {
-        const method: object = metatype.prototype[key];
-        Reflect.defineMetadata(ORIGIN, method, method);
-        this.policies.set(method, [...(this.policies.get(method) ?? []), methodSecurity.policyOf(metatype, key)]);
-      }
+    for (const { method, policy } of handlers) {
+      Reflect.defineMetadata(ORIGIN, method, method);
+      this.policies.set(method, [...(this.policies.get(method) ?? []), policy]);
     }
   }
 

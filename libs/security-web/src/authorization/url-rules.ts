@@ -11,6 +11,7 @@ import {
 import { MatcherTable } from '../matching/matcher-table.js';
 import { type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
 import type { SecurityRequest } from '../request/security-request.js';
+import { requestVocabulary } from './request-vocabulary.js';
 
 /** The request that a URL rule decides on. */
 export interface RequestAuthorizationContext {
@@ -34,7 +35,7 @@ export interface HttpRequestRule extends RequestMatcher {
 export type UrlRule = Rule<RequestAuthorizationContext>;
 
 export function httpRequestRuleSchema(limits: Limits): OptionSchema {
-  const expression = option.refined(option.text, (source) => findExpressionFault(source, limits));
+  const expression = option.refined(option.text, (source) => findExpressionFault(source, limits, requestVocabulary()));
   return option.object<HttpRequestRule>(
     { ...requestMatcherEntries, access: option.or(expression, (value) => typeof value === 'function') },
     { required: ['path', 'access'] },
@@ -56,7 +57,7 @@ export function compileUrlRules(
 
   const faults = new Faults();
   const compiled = rules.map((rule, index) =>
-    faults.collect(() => new Rule(rule.access, `${place}[${index}]`, environment)),
+    faults.collect(() => new Rule(rule.access, `${place}[${index}]`, requestVocabulary(rule.path), environment)),
   );
   faults.throwIfAny();
   return new MatcherTable(rules.map((rule, index) => [[rule], compiled[index]!]));

@@ -43,7 +43,9 @@ export class Exchange implements SecurityExchange, SecurityScope {
   executionContext: ExecutionContext | undefined;
   handler: MethodPolicy | undefined;
   grantedHandler: MethodPolicy | undefined;
+  pendingHandler: SecurityScope['pendingHandler'];
   isEndpoint = false;
+  hasBackstop = false;
 
   /** What a filter answered. */
   answer: SecurityResponse | undefined;

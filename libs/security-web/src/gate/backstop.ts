@@ -15,16 +15,22 @@ const BODY = JSON.stringify({
 const isCorsHeader = (name: string): boolean => name.startsWith('access-control-') || name === 'vary';
 
 /**
- * For a request that the gate leaves to the guard: if something else answers it first, that answer becomes a 500.
+ * Turns a success into a 500 while a check is outstanding: the chain, for a request that the gate leaves to the guard,
+ * or the rules that only the handler's call can decide, which a cache would skip.
  * A preflight may keep its status and CORS headers, and nothing more.
  */
 export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
+  if (exchange.hasBackstop) return;
+  exchange.hasBackstop = true;
   const { response } = exchange;
   const { writeHead, write, end } = response as unknown as { writeHead: WriteHead; write: Write; end: Write };
   let replaced = false;
 
   const isUnchecked = (status: number): boolean =>
-    !exchange.remainingFilters && !exchange.refusal && (status < 300 || status === 304) && !response.headersSent;
+    (!exchange.remainingFilters || exchange.pendingHandler?.settled === false) &&
+    !exchange.refusal &&
+    (status < 300 || status === 304) &&
+    !response.headersSent;
 
   const checkedWriteHead: WriteHead = function (status, reason, headers) {
     if (replaced) return this;
@@ -62,7 +68,15 @@ export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
   response.end = checked(end, response) as ServerResponse['end'];
 }
 
-function report({ request, environment }: Exchange, status: number): void {
+function report({ request, environment, pendingHandler }: Exchange, status: number): void {
+  if (pendingHandler) {
+    environment.log.error(
+      'unchecked_response',
+      `An interceptor answered for ${pendingHandler.policy.name}, whose rule needs the arguments or the result and had not granted ` +
+        'this call, so the answer was withheld. Take caches and fallbacks off this handler, and put them in a service below the rule.',
+    );
+    return;
+  }
   environment.log.error(
     'unchecked_response',
     `Middleware answered ${quote(`${request.method} ${request.path}`)} with ${status} before the filter chain ran, so the ` +

@@ -3,6 +3,7 @@ import {
   andThen,
   attempt,
   type Awaitable,
+  type MethodPolicy,
   type MethodSecurity,
   scopes,
   type SecurityEnvironment,
@@ -10,6 +11,7 @@ import {
 } from 'nest-security/security-core';
 import type { ChainSelector } from '../chain/chain-selector.js';
 import { Exchange } from '../chain/exchange.js';
+import { armBackstop } from '../gate/backstop.js';
 import { refuse } from '../refusal/refuse.js';
 import { send } from '../response/send.js';
 
@@ -45,9 +47,17 @@ export class HandlerCheck {
     exchange.handler = handler;
     return andThen(exchange.chain.runInGuard(exchange), () => {
       if (exchange.answer) return;
-      return andThen(handler.authorizeInGuard(exchange), () => void (exchange.grantedHandler = handler));
+      return andThen(handler.authorizeInGuard(exchange.caller!), () => admit(exchange, handler, context));
     });
   }
+}
+
+function admit(exchange: Exchange, policy: MethodPolicy, context: ExecutionContext): void {
+  exchange.grantedHandler = policy;
+  // An event stream sends its head before the handler has run.
+  const mustBeCalled = policy.needsCall && !Reflect.hasMetadata('__sse__', context.getHandler());
+  exchange.pendingHandler = mustBeCalled ? { policy, settled: false } : undefined;
+  if (mustBeCalled) armBackstop(exchange, false);
 }
 
 /** Nest has no way for a guard to say "already answered": `true` runs the handler and `false` answers again. */

@@ -17,8 +17,12 @@ export function installExceptionHook(): void {
   // oxlint-disable-next-line typescript/unbound-method
   const { next } = ExceptionsHandler.prototype;
   ExceptionsHandler.prototype.next = function (exception, host) {
-    const exchange = exception instanceof SecurityException ? Exchange.of(host.getArgByIndex(0)) : undefined;
-    if (!exchange || exchange.refusal || exchange.response.headersSent) return next.call(this, exception, host);
+    const exchange = Exchange.of(host.getArgByIndex(0));
+    // What an exception filter answers, with whatever status, is not the handler's result.
+    if (exchange) exchange.pendingHandler = undefined;
+    if (!(exception instanceof SecurityException) || !exchange || exchange.refusal || exchange.response.headersSent) {
+      return next.call(this, exception, host);
+    }
     refuse(exchange, exception, (translated) => next.call(this, translated as Error, host));
   };
 }

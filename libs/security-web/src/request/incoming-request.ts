@@ -60,6 +60,19 @@ export class IncomingRequest implements SecurityRequest {
     });
   }
 
+  // The servlet API's names, for URL rules that come from Spring.
+  getHeader(name: string): unknown {
+    return this.headers[name.toLowerCase()];
+  }
+
+  getParameter(name: string): string | null {
+    return this.query.get(name);
+  }
+
+  get remoteAddr(): string | undefined {
+    return this.remoteAddress;
+  }
+
   get wasRewritten(): boolean {
     return this.raw.url !== this.target || this.raw.method !== this.method;
   }

@@ -3,6 +3,11 @@ import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+export const JEST = [
+  '--experimental-vm-modules',
+  '--disable-warning=ExperimentalWarning',
+  'node_modules/jest/bin/jest.js',
+];
 export const QUIET = ['--no-audit', '--no-fund', '--loglevel=error'];
 
 // What `npm run` exports would point a nested npm back at this checkout.

@@ -1,0 +1,344 @@
+import {
+  Body,
+  CallHandler,
+  Controller,
+  Get,
+  Injectable,
+  Param,
+  ParseIntPipe,
+  Post,
+  Query,
+  Res,
+  Scope,
+  Sse,
+  UseInterceptors,
+} from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
+import {
+  HandleAuthorizationDenied,
+  PermitAll,
+  PostAuthorize,
+  PostFilter,
+  PreAuthorize,
+  PreFilter,
+  RolesAllowed,
+} from 'nest-security';
+import { catchError, of, tap } from 'rxjs';
+import { adapters, AlwaysOkFilter, as, startApp, startupError, trustHeader } from '../support/app.js';
+
+const NOTES = [
+  { owner: 'ann', text: "ann's" },
+  { owner: 'bob', text: "bob's" },
+];
+const OWN = 'filterObject.owner == authentication.name';
+
+/** Knows nothing of users, like Nest's own. */
+class UrlCache {
+  answers = new Map();
+  intercept(context, next: CallHandler) {
+    const { url } = context.switchToHttp().getRequest();
+    return this.answers.has(url)
+      ? of(this.answers.get(url))
+      : next.handle().pipe(tap((answer) => this.answers.set(url, answer)));
+  }
+}
+
+let beanCalls;
+beforeEach(() => void (beanCalls = 0));
+
+@Injectable()
+class Authz {
+  async allows(value) {
+    beanCalls++;
+    return value === 'ann' || value === 7;
+  }
+}
+
+@Controller()
+class NotesController {
+  @Get('admin/:id')
+  @RolesAllowed('ADMIN')
+  admin(@Param('id', ParseIntPipe) id) {
+    return { id };
+  }
+
+  @PreAuthorize('#user == authentication.name and (#view ?: "a") != "all"')
+  @Get('users/:user')
+  byRouteNames(@Query('view') q, @Param('user') p) {
+    return `${p} ${q}`;
+  }
+
+  @Get('bean')
+  @PreAuthorize('@authz.allows(authentication.name)')
+  bean() {
+    return 'sync';
+  }
+
+  @Get('piped/:id')
+  @PreAuthorize('@authz.allows(#id)')
+  piped(@Param('id', ParseIntPipe) id) {
+    return { id };
+  }
+
+  @Get('tenant')
+  @PreAuthorize("authentication['tenant'] == #tenant")
+  tenant(@Query('tenant') _tenant) {}
+
+  @Post('notes')
+  @PreFilter(OWN)
+  save(@Body() notes) {
+    return notes;
+  }
+
+  @Get('notes')
+  @PostFilter(OWN)
+  list() {
+    return of(NOTES);
+  }
+
+  @Get('notes/:index')
+  @PostAuthorize('returnObject.owner == authentication.name')
+  async one(@Param('index') index) {
+    return NOTES[index];
+  }
+
+  @Get('streamed/0')
+  @PostAuthorize('returnObject.owner == authentication.name')
+  streamed() {
+    return of(NOTES[0]);
+  }
+
+  @Sse('events')
+  @PostFilter('filterObject.data.owner == authentication.name')
+  events() {
+    return of(...NOTES.map((data) => ({ data })));
+  }
+
+  @Get('masked')
+  @PreAuthorize("hasRole('ADMIN')")
+  @HandleAuthorizationDenied(() => '***')
+  masked() {
+    return 'plain';
+  }
+
+  @Get('raw/:user')
+  @PreAuthorize('#user == authentication.name')
+  raw(@Param('user') user, @Res() response) {
+    response.send(user);
+  }
+}
+
+describe.each(adapters)('on %s', (adapter) => {
+  const security = { filters: [trustHeader], expressionBeans: { authz: Authz } };
+  const start = (parts, options) =>
+    startApp(adapter, { ...security, ...options }, { controllers: [NotesController], ...parts });
+  const cached = { setup: (nest) => nest.useGlobalInterceptors(new UrlCache()) };
+  const [ann, bob] = [as('ann'), as('bob')];
+
+  it('a rule that needs no argument denies before validation and before a cache', async () => {
+    const app = await start(cached);
+    const admin = as('eve', 'ROLE_ADMIN');
+
+    expect([await app.status('/admin/x', bob), await app.status('/admin/x', admin)]).toEqual([403, 400]);
+    expect([
+      await app.status('/admin/1', admin),
+      await app.status('/admin/1', bob),
+      await app.status('/admin/1', admin),
+    ]).toEqual([200, 403, 200]);
+  });
+
+  it('#name comes from @Param and @Query', async () => {
+    const app = await start();
+
+    expect((await app.get('/users/ann?view=mine', ann)).text).toBe('ann mine');
+    expect([
+      await app.status('/users/ann', ann),
+      await app.status('/users/ann', bob),
+      await app.status('/users/ann?view=all', ann),
+    ]).toEqual([200, 403, 403]);
+    expect([(await app.get('/raw/ann', ann)).text, await app.status('/raw/ann', bob)]).toEqual(['ann', 403]);
+  });
+
+  it('two missing values are not equal', async () => {
+    const app = await start();
+
+    expect(await app.status('/tenant', ann)).toBe(403);
+    expect(app.log()).toContain('Both sides of a comparison are missing');
+  });
+
+  it('a promise is awaited on a sync handler, once, and with the piped argument', async () => {
+    const app = await start();
+
+    expect([
+      await app.status('/bean', ann),
+      await app.status('/bean', bob),
+      await app.status('/piped/7', bob),
+      await app.status('/piped/8', bob),
+    ]).toEqual([200, 403, 200, 403]);
+    expect(beanCalls).toBe(4);
+  });
+
+  it('bodies, results and event streams are filtered, checked and masked', async () => {
+    const app = await start();
+    const json = { headers: { ...bob.headers, 'content-type': 'application/json' }, body: JSON.stringify(NOTES) };
+
+    expect([(await app.post('/notes', json)).body, (await app.get('/notes', ann)).body]).toEqual([
+      [NOTES[1]],
+      [NOTES[0]],
+    ]);
+    expect([
+      await app.status('/notes/0', ann),
+      await app.status('/notes/1', ann),
+      await app.status('/notes/2', ann),
+    ]).toEqual([200, 403, 403]);
+    expect((await app.get('/events', ann)).text.match(/"text":"[^"]+"/g)).toEqual([`"text":"ann's"`]);
+    expect([(await app.get('/masked', ann)).text, (await app.get('/masked', as('eve', 'ROLE_ADMIN'))).text]).toEqual([
+      '***',
+      'plain',
+    ]);
+  });
+
+  describe('where a rule needs the arguments or the result', () => {
+    it.each(['/users/ann', '/notes', '/notes/0', '/masked'])(
+      "no cache serves one caller's %s to another",
+      async (url) => {
+        // With a permitAll URL rule the gate arms no backstop, so this one is the handler's own.
+        for (const authorizeHttpRequests of [[], [{ path: '/**', access: 'permitAll' }]]) {
+          const app = await start(cached, { authorizeHttpRequests });
+
+          expect(await app.status(url, as('ann', 'ROLE_ADMIN'))).toBe(200);
+          expect(await app.get(url, bob)).toMatchObject({ status: 500, body: { code: 'unchecked_response' } });
+          expect(app.log()).toMatch(/An interceptor answered for NotesController\.\w+.*in a service below the rule/);
+        }
+      },
+    );
+
+    it('no interceptor turns a denial into a stale answer', async () => {
+      const staleOnError = { intercept: (_, next) => next.handle().pipe(catchError(() => of('stale'))) };
+      const app = await start({ setup: (nest) => nest.useGlobalInterceptors(staleOnError) });
+
+      for (const url of ['/users/ann', '/notes/0', '/streamed/0'])
+        expect([await app.status(url, ann), await app.status(url, bob)]).toEqual([200, 500]);
+    });
+
+    it('an exception filter still answers for a failed pipe as it likes', async () => {
+      const app = await start({ setup: (nest) => nest.useGlobalFilters(new AlwaysOkFilter()) });
+
+      expect([await app.status('/piped/x', bob), await app.status('/piped/8', bob)]).toEqual([200, 403]);
+    });
+
+    it("Nest's CacheInterceptor stops start-up, wherever it is bound", async () => {
+      class CacheInterceptor extends UrlCache {}
+      class TunedCache extends CacheInterceptor {}
+      @UseInterceptors(TunedCache)
+      @Controller()
+      class CachedController extends NotesController {}
+      const bindings = [
+        { controllers: [CachedController] },
+        { controllers: [NotesController], providers: [{ provide: APP_INTERCEPTOR, useClass: CacheInterceptor }] },
+      ];
+
+      for (const parts of bindings) {
+        const message = await startupError(adapter, security, parts);
+        expect(message).toMatch(/Controller\.one: Its rule needs the arguments or the result, so CacheInterceptor/);
+        expect(message).not.toMatch(/Controller\.(admin|bean):/);
+      }
+    });
+
+    it('@Res() stops start-up if the result cannot be checked', async () => {
+      @Controller()
+      class RawController {
+        @Get('a') @PostAuthorize('true') raw(@Res() _response) {}
+        @Get('b') @PostAuthorize('true') passing(@Res({ passthrough: true }) _response) {}
+      }
+
+      const message = await startupError(adapter, {}, { controllers: [RawController] });
+
+      expect(message.match(/RawController\.\w+: With @Res\(\)/g)).toEqual(['RawController.raw: With @Res()']);
+    });
+  });
+
+  describe("a class's rules", () => {
+    class CrudController {
+      @Get('inherited') inherited() {}
+    }
+
+    @RolesAllowed('ADMIN')
+    @Controller({ path: 'closed', scope: Scope.REQUEST })
+    class ClosedController extends CrudController {
+      @Get('plain') plain() {}
+      @Get('own') @RolesAllowed('USER') own() {}
+      @Get('lifted') @PermitAll() lifted() {
+        return this.helper();
+      }
+      helper() {}
+    }
+
+    @Controller('open')
+    @PermitAll()
+    class OpenController extends CrudController {
+      @Get('plain') plain() {}
+      @Get('own') @PreAuthorize("!hasRole('BANNED')") own() {}
+    }
+
+    it('cover its handlers, inherited ones too, unless a handler has its own', async () => {
+      const app = await start({ controllers: [ClosedController, OpenController] });
+      const statuses = (url) =>
+        Promise.all(
+          [undefined, as('bob', 'ROLE_USER'), as('eve', 'ROLE_ADMIN')].map((caller) => app.status(url, caller)),
+        );
+
+      expect(await statuses('/closed/plain')).toEqual([401, 403, 200]);
+      expect(await statuses('/closed/inherited')).toEqual([401, 403, 200]);
+      expect(await statuses('/closed/own')).toEqual([401, 200, 403]);
+      expect(await statuses('/closed/lifted')).toEqual([200, 200, 200]);
+      expect(await statuses('/open/plain')).toEqual([200, 200, 200]);
+      expect(await statuses('/open/inherited')).toEqual([200, 200, 200]);
+      expect(await statuses('/open/own')).toEqual([401, 200, 200]);
+    });
+  });
+
+  describe('a URL rule', () => {
+    it('has path variables, the request, beans and the hierarchy', async () => {
+      const authorizeHttpRequests = [
+        {
+          path: '/users/{name}',
+          access: "@authz.allows(#name) and request.method == 'GET' and request.getHeader('X-User') != null",
+        },
+        { path: '/notes', access: "hasRole('USER')" },
+      ];
+      const app = await start(
+        {},
+        { authorizeHttpRequests, roleHierarchy: 'ROLE_ADMIN > ROLE_STAFF\nROLE_STAFF > ROLE_USER' },
+      );
+
+      expect([await app.status('/users/ann', ann), await app.status('/users/bob', bob)]).toEqual([200, 403]);
+      expect([await app.status('/notes', as('eve', 'ROLE_ADMIN')), await app.status('/notes', bob)]).toEqual([
+        200, 403,
+      ]);
+    });
+
+    it('has hasIpAddress, which believes trusted proxies only', async () => {
+      const authorizeHttpRequests = [
+        { path: '/notes', access: "hasIpAddress('192.0.2.0/24') or hasIpAddress('2001:db8::/32')" },
+        { path: '/masked', access: "!hasIpAddress('192.0.2.1')" },
+      ];
+      const [trusting, wary] = [
+        await start({}, { authorizeHttpRequests, trustedProxies: ['127.0.0.1'] }),
+        await start({}, { authorizeHttpRequests }),
+      ];
+      const from = (address) => ({ headers: { ...ann.headers, 'x-forwarded-for': address } });
+
+      for (const address of ['192.0.2.9', '::ffff:192.0.2.9', '2001:db8::1'])
+        expect(await trusting.status('/notes', from(address))).toBe(200);
+      expect([
+        await trusting.status('/notes', from('192.0.3.9')),
+        await wary.status('/notes', from('192.0.2.9')),
+      ]).toEqual([403, 403]);
+      expect([
+        await trusting.status('/masked', from('192.0.2.2')),
+        await trusting.status('/masked', from('unknown')),
+      ]).toEqual([200, 403]);
+    });
+  });
+});
