@@ -155,6 +155,34 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(await api.status('/lenient', { token: await forge() })).toBe(503);
     });
 
+    it('do not get the token into the challenge, and a tiny token does not garble it', async () => {
+      const api = await start({ validators: [(jwt) => Promise.reject(new BadJwtException(`Not ${jwt.tokenValue}`))] });
+
+      expect((await api.me(forge())).challenge).toContain('error_description="Not [token]"');
+      expect((await api.me('token')).challenge).toContain('error_description="The token is malformed"');
+    });
+
+    it('that we create get their lifecycle hooks', async () => {
+      const hooks = [];
+      class NotRevoked {
+        revoked = [];
+        async onModuleInit() {
+          this.revoked = await Promise.resolve(['stolen']);
+        }
+        onApplicationShutdown() {
+          hooks.push('shutdown');
+        }
+        validate(jwt) {
+          return !this.revoked.includes(jwt.id);
+        }
+      }
+      const api = await start({ validators: [NotRevoked] });
+
+      expect(await api.verdict(forge({ jti: 'stolen' }))).toBe('401 jwt_validator_refused');
+      await api.close();
+      expect(hooks).toEqual(['shutdown']);
+    });
+
     it('cannot break out of the challenge, or change a claim', async () => {
       const refuse = (jwt) => {
         throw new BadJwtException(`No tenant ${jwt.claims.tenant}`);

@@ -168,6 +168,7 @@ describe.each(adapters)('on %s', (adapter) => {
     ],
     ['is HTML', (response) => response.end('<html>'), 'provider_reply_invalid', 'not a JSON object'],
     ['is no key set', { issuer: 'x' }, 'provider_reply_invalid', 'no "keys"'],
+    ['has no usable key', { keys: [{ ...first.jwk, use: 'enc' }] }, 'provider_reply_invalid', 'no key for verifying'],
     ['has 101 keys', { keys: Array(101).fill(first.jwk) }, 'provider_reply_invalid', 'limits.keysPerSet'],
     [
       'is over 1 MiB',

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { Controller, Module } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { ExternalContextCreator, NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, MessagePattern, Transport } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway, WebSocketServer } from '@nestjs/websockets';
@@ -86,7 +86,12 @@ describe.each(adapters)('on %s', (adapter) => {
         @WebSocketServer() server;
       }
 
-      for (const gateway of [Greeter, Broadcaster]) {
+      @WebSocketGateway()
+      class FieldGreeter {
+        handleConnection = () => {};
+      }
+
+      for (const gateway of [Greeter, Broadcaster, FieldGreeter]) {
         expect(await startupError(adapter, {}, parts(gateway))).toContain(`${gateway.name}: Nest runs no global guard`);
       }
     });
@@ -132,6 +137,17 @@ describe.each(adapters)('on %s', (adapter) => {
       },
     );
   });
+});
+
+it("a library's own handler that names no context type is denied, until it is opted out", async () => {
+  const run = async (security) => {
+    const { nest } = await startApp('express', security, { controllers: [SumController] });
+    const instance = nest.get(SumController);
+    const handler = nest.get(ExternalContextCreator).create(instance, Reflect.get(instance, 'ping'), 'ping');
+    return handler({ job: 1 }).catch((error) => error.message);
+  };
+
+  expect([await run({}), await run({ unsecuredTransports: ['external'] })]).toEqual(['Forbidden resource', 'pong']);
 });
 
 it('a microservice with no HTTP at all is denied', async () => {

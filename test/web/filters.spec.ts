@@ -175,6 +175,17 @@ describe.each(adapters)('on %s', (adapter) => {
       expect([await app.status('/who'), await app.status('/unrouted'), handled]).toEqual([status, status, 0]);
     });
 
+    it("may throw the application's own error, whose status its exception filter knows", async () => {
+      class KeyExpired extends Error {}
+      const filter = { catch: (_, host) => host.switchToHttp().getResponse().status(401).send('expired') };
+      const app = await withFilter(
+        { doFilter: () => Promise.reject(new KeyExpired()) },
+        { setup: (nest) => nest.useGlobalFilters(filter) },
+      );
+
+      expect(await app.get('/who')).toMatchObject({ status: 401, text: 'expired' });
+    });
+
     it("read a controller's form, and leave the body to the handler", async () => {
       const app = await withFilter({
         doFilter: async (exchange) => exchange.authenticateAs(user((await exchange.form()).getAll('name').join())),

@@ -1,4 +1,4 @@
-import { Controller, Get, Header, Res } from '@nestjs/common';
+import { Controller, Get, Header, PayloadTooLargeException, Req, Res } from '@nestjs/common';
 import { PermitAll } from 'nest-security';
 import { adapters, as, nestMajor, startApp, trustHeader } from '../support/app.js';
 
@@ -15,6 +15,11 @@ class PagesController {
   @Header('Cache-Control', 'private, max-age=60')
   own() {
     return 'own';
+  }
+
+  @Get('upload')
+  async upload(@Req() request) {
+    for await (const chunk of request.raw ?? request) throw new PayloadTooLargeException(chunk.length);
   }
 
   @Get('raw')
@@ -38,6 +43,17 @@ describe.each(adapters)('on %s', (adapter) => {
       const app = await start();
 
       for (const url of ['/plain', '/unrouted', '/plain;a']) expect((await app.get(url)).headers).toMatchObject(ALWAYS);
+    });
+
+    it('are still written when a handler has destroyed the request stream', async () => {
+      const app = await start();
+
+      const response = await app.get('/upload', {
+        headers: { 'transfer-encoding': 'chunked' },
+        body: (request) => request.write('too much'),
+      });
+
+      expect(response).toMatchObject({ status: 413, headers: ALWAYS });
     });
 
     it('keep only authenticated answers out of caches', async () => {

@@ -132,6 +132,23 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await app.status('/nothing', as('alice'))).toBe(404);
   });
 
+  it.each(['/', '/admin'])(
+    "closes the routes of a router at %s, where a public route's parameters match them too",
+    async (path) => {
+      const setup = (nest) => {
+        const router = express.Router();
+        nest.use(path, express().use(express.Router().use(router)));
+        router.get(`${path === '/' ? '/admin' : ''}/queues/purge`, answer);
+      };
+      const app = await start({ controllers: [publicRoute('admin/:section/:action')], setup });
+
+      expect([await app.status('/admin/queues/purge'), await app.status('/admin/about/us'), mountCalls]).toEqual([
+        401, 200, 0,
+      ]);
+      expect((await app.get('/admin/queues/purge', as('alice'))).text).toBe('SECRET for alice');
+    },
+  );
+
   it('closes what was mounted before the application was created', async () => {
     const early = createAdapter(adapter);
     early.use('/early', answer);
@@ -315,6 +332,53 @@ describe.each(adapters)('on %s', (adapter) => {
     for (const url of Object.values(forms).flat()) {
       expect([url, await app.status(url), (await app.send('HEAD', url)).status]).toEqual([url, 200, 200]);
     }
+  });
+});
+
+describe('on Express, between the gate and a mount', () => {
+  const withoutLocale = (request, _response, next) =>
+    void ((request.url = request.url.replace(/^\/en\//, '/')), next());
+  const authorizeHttpRequests = [
+    { path: ['/queues', '/queues/jobs', '/report.txt', '/direct'], access: "hasRole('ADMIN')" },
+  ];
+
+  it.each([[[]], [[publicRoute('en/*path')]]])(
+    'a rewritten URL meets the rule of where it now leads (%#)',
+    async (controllers) => {
+      let runs = 0;
+      const filters = [trustHeader, { use: { doFilter: () => void (runs += 1) }, at: 'csrf' }];
+      const setup = (nest) =>
+        nest
+          .use(withoutLocale)
+          .use('/queues', answer)
+          .use(express.static(files))
+          .getHttpAdapter()
+          .get('/direct', answer);
+      const app = await startApp('express', { filters, authorizeHttpRequests }, { controllers, setup });
+
+      for (const url of ['/en/queues', '/en/queues?a=1', '/en/queues/jobs', '/en/report.txt', '/en/direct']) {
+        expect([url, await app.status(url, as('bob')), await app.status(url, as('eve', 'ROLE_ADMIN'))]).toEqual([
+          url,
+          403,
+          200,
+        ]);
+      }
+      expect([mountCalls, runs]).toEqual([4, 10]);
+    },
+  );
+
+  it("a URL that is rewritten to a controller's is under the backstop again", async () => {
+    const setup = (nest) => nest.use(withoutLocale).use(answer);
+    const app = await startApp('express', { filters: [trustHeader] }, { controllers: [publicRoute('pages')], setup });
+
+    expect(await app.status('/en/pages', as('bob'))).toBe(500);
+  });
+
+  it('error middleware cannot send a refused request on', async () => {
+    const setup = (nest) => nest.use((_error, _request, _response, next) => next()).use('/queues', answer);
+    const app = await startApp('express', {}, { setup });
+
+    expect([(await app.get('/queues')).body.code, mountCalls]).toEqual(['gate_bypassed', 0]);
   });
 });
 

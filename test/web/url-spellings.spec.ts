@@ -194,6 +194,20 @@ describe.each(adapters)('the firewall on %s', (adapter) => {
     }
   });
 
+  it('refuses an allowed %2F that would hide a path from its rule', async () => {
+    const authorizeHttpRequests = [
+      { path: '/values/secret/**', access: 'denyAll' },
+      { path: '/**', access: 'permitAll' },
+    ];
+    const app = await startApp(
+      adapter,
+      { firewall: { allowUrlEncodedSlash: true }, authorizeHttpRequests },
+      { controllers: [SiteController] },
+    );
+
+    expect([await app.status('/values/secret%2Fa'), await app.status('/values/other%2Fa')]).toEqual([400, 200]);
+  });
+
   it('can be relaxed, as its log says', async () => {
     const strict = await start({});
     await strict.get('/values/a%2Fb');

@@ -18,7 +18,8 @@ export interface SecurityWebOptions {
   readonly baseUrl?: string;
   readonly firewall?: FirewallOptions;
   /**
-   * Nest context types that the guard lets through unchecked: `'ws'`, `'rpc'`, `'graphql'` or a library's own.
+   * Nest context types that the guard lets through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or
+   * `'external'` for a library that names none.
    * Securing them is then up to you; rules on methods still apply.
    * @defaultValue none: every context but HTTP is denied
    */

@@ -38,7 +38,7 @@ const PLATFORMS = new Map([
 @Injectable()
 export class WebSecurity {
   private platform: Platform | undefined;
-  private gate: Gate | undefined;
+
   private adapterError: unknown;
 
   constructor(
@@ -86,12 +86,8 @@ export class WebSecurity {
     platform.routes.onControllerRoute = (route) => publicHandlers.inspect(route);
 
     const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');
-    this.gate = new Gate(
-      selector,
-      platform.routes,
-      { proxies: new TrustedProxies(options.trustedProxies), baseUrl },
-      environment,
-    );
+    const deployment = { proxies: new TrustedProxies(options.trustedProxies), baseUrl };
+    platform.start(new Gate(selector, platform.routes, deployment, environment));
     this.guard.http = new HandlerCheck(selector, this.methodSecurity, environment, platform.routesAfterMiddleware);
     this.putGuardFirst();
     installExceptionHook();
@@ -105,7 +101,7 @@ export class WebSecurity {
     const platform = new AdapterPlatform(adapter, this.environment);
     // An Express instance of the user's own may already be listening.
     platform.installGate((arrival) =>
-      this.gate ? this.gate.enter(arrival) : arrival.next(new AuthenticationServiceException()),
+      platform.gate ? platform.gate.enter(arrival) : arrival.next(new AuthenticationServiceException()),
     );
     this.platform = platform;
   }

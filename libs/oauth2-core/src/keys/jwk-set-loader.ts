@@ -37,7 +37,11 @@ export function jwkSetLoader(location: KeyLocation, http: ProviderHttp, limits: 
         `The set has ${keys.length} keys, and limits.keysPerSet is ${limits.keysPerSet}.`,
       );
     }
+    // A provider that withdraws a key publishes another. One that has none is broken, and the last good keys go on.
+    const usable = usableKeys(keys);
+    if (usable.length === 0)
+      throw new ProviderFailure('provider_reply_invalid', url, 'The set has no key for verifying signatures.');
     failedLastTime = false;
-    return { keys: usableKeys(keys), issuer: metadata?.issuer };
+    return { keys: usable, issuer: metadata?.issuer };
   };
 }

@@ -28,5 +28,7 @@ function asRefusal(error: unknown, token: string): unknown {
   if (!(error instanceof HttpException)) return undecided(error, token);
   if (error.getStatus() !== 401 || error instanceof InvalidBearerTokenException) return error;
   const { code = 'invalid_token', detail } = error instanceof AuthenticationException ? error : {};
-  return new InvalidBearerTokenException(error.message.replaceAll(token, '[token]'), { code, detail, cause: error });
+  // A "token" of a few letters would be found in any sentence.
+  const message = token.length < 16 ? error.message : error.message.replaceAll(token, '[token]');
+  return new InvalidBearerTokenException(message, { code, detail, cause: error });
 }

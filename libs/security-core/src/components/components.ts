@@ -60,6 +60,31 @@ export class Components {
     return providers[0]?.provider.instance as T | undefined;
   }
 
+  // Nest calls no hook on what we create. These start late, when all that they depend on is ready.
+  async onApplicationBootstrap(): Promise<void> {
+    await this.callHook('onModuleInit');
+    await this.callHook('onApplicationBootstrap');
+  }
+
+  onModuleDestroy(): Promise<void> {
+    return this.callHook('onModuleDestroy');
+  }
+
+  beforeApplicationShutdown(signal?: string): Promise<void> {
+    return this.callHook('beforeApplicationShutdown', signal);
+  }
+
+  onApplicationShutdown(signal?: string): Promise<void> {
+    return this.callHook('onApplicationShutdown', signal);
+  }
+
+  private async callHook(name: string, signal?: string): Promise<void> {
+    for (const creation of this.created.values()) {
+      const instance = await creation.catch(() => undefined);
+      if (hasMethod(instance, name)) await Reflect.apply(instance[name]!, instance, [signal]);
+    }
+  }
+
   private providersOf(token: unknown) {
     return [...this.modules.values()].flatMap((module) => {
       const provider = module.providers.get(token as string);

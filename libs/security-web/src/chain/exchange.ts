@@ -39,6 +39,9 @@ export class Exchange implements SecurityExchange, SecurityScope {
   /** The filters that a guard has yet to run; `undefined` until the request has met its chain. */
   remainingFilters: readonly SecurityFilter[] | undefined;
 
+  /** Whether the gate has left the request to a guard that has not come yet, and no `permitAll` rule opens it. */
+  awaitsChain = false;
+
   /** Set by the guard. */
   executionContext: ExecutionContext | undefined;
   handler: MethodPolicy | undefined;
@@ -50,7 +53,7 @@ export class Exchange implements SecurityExchange, SecurityScope {
   /** What a filter answered. */
   answer: SecurityResponse | undefined;
   /** The status and headers that no exception filter may change. */
-  refusal: SecurityResponse | undefined;
+  refusal: (SecurityResponse & { readonly yieldsToErrors?: boolean }) | undefined;
 
   /** Unlike `authentication`, it outlives the response. */
   caller: Authentication | undefined;

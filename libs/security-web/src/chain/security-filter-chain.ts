@@ -47,19 +47,25 @@ export class SecurityFilterChain {
     this.forEndpoint = this.withoutHandler.filter((filter) => !authorizes(filter));
   }
 
+  /** A rewritten request comes here again, and then only its new rule is asked. */
   runInGate(exchange: Exchange): Awaitable<void> {
-    exchange.remainingFilters = this.afterGate;
-    return run(this.withoutHandler, 0, exchange);
+    const filters = exchange.remainingFilters ? this.afterGuard : this.withoutHandler;
+    exchange.remainingFilters ??= this.afterGate;
+    exchange.handler = undefined;
+    exchange.awaitsChain = false;
+    return run(filters, 0, exchange);
   }
 
   /** A handler that calls `next()` brings the request here again, and then the new handler is checked. */
   runInGuard(exchange: Exchange): Awaitable<void> {
     const filters = exchange.remainingFilters ?? this.parts.filters;
     exchange.remainingFilters = this.afterGuard;
+    exchange.awaitsChain = false;
     return run(filters, 0, exchange);
   }
 
   runInEndpoint(exchange: Exchange): Awaitable<void> {
+    exchange.awaitsChain = false;
     if (exchange.remainingFilters) return;
     exchange.remainingFilters = this.afterGate;
     return run(this.forEndpoint, 0, exchange);

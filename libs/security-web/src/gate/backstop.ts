@@ -27,7 +27,7 @@ export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
   let replaced = false;
 
   const isUnchecked = (status: number): boolean =>
-    (!exchange.remainingFilters || exchange.pendingHandler?.settled === false) &&
+    (exchange.awaitsChain || exchange.pendingHandler?.settled === false) &&
     !exchange.refusal &&
     (status < 300 || status === 304) &&
     !response.headersSent;

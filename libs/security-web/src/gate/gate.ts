@@ -2,12 +2,15 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { attempt, type Awaitable, scopes, type SecurityEnvironment } from 'nest-security/security-core';
 import type { ChainSelector } from '../chain/chain-selector.js';
 import { type AdapterRequest, Exchange } from '../chain/exchange.js';
+import { bypassedGate } from '../guard/handler-check.js';
 import { refuse } from '../refusal/refuse.js';
 import { type Deployment, IncomingRequest } from '../request/incoming-request.js';
 import { send } from '../response/send.js';
 import { finishHeadOf } from '../response/write-head.js';
 import { armBackstop } from './backstop.js';
 import type { RouteTable } from './route-table.js';
+
+type Next = (error?: unknown) => void;
 
 /** A request as an adapter hands it to the gate. */
 export interface Arrival {
@@ -17,7 +20,7 @@ export interface Arrival {
   readonly adapterResponse: object;
   /** True if the router has already chosen something other than a controller or an endpoint. */
   readonly routedElsewhere: boolean;
-  readonly next: (error?: unknown) => void;
+  readonly next: Next;
 }
 
 /** Comes first on the adapter. It opens the request's scope, and runs the chain wherever no guard will. */
@@ -34,10 +37,17 @@ export class Gate {
     const request = new IncomingRequest(arrival.request, this.deployment);
     const exchange = new Exchange(request, response, adapterRequest, adapterResponse, this.environment);
     finishHeadOf(exchange, this.selector.chains[0]!.parts.headers);
-    scopes.run(exchange, this.admit, exchange, arrival);
+    scopes.run(exchange, this.admit, exchange, arrival.routedElsewhere, arrival.next);
   }
 
-  private readonly admit = (exchange: Exchange, { routedElsewhere, next }: Arrival): void =>
+  /** For a request that middleware has rewritten, or has sent on after we refused it. */
+  reenter(exchange: Exchange, target: string, next: Next): void {
+    if (exchange.refusal) return refuse(exchange, bypassedGate(), next);
+    exchange.request = exchange.request.rewrittenTo(target);
+    scopes.run(exchange, this.admit, exchange, false, next);
+  }
+
+  private readonly admit = (exchange: Exchange, routedElsewhere: boolean, next: Next): void =>
     void attempt(
       () => this.check(exchange, routedElsewhere),
       () => (exchange.answer ? send(exchange, exchange.answer) : next()),
@@ -55,6 +65,7 @@ export class Gate {
 
     const chain = this.selector.select(exchange, path, !claimed);
     if (!claimed) return chain.runInGate(exchange);
-    if (!exchange.urlRule?.value.permitsAll) armBackstop(exchange, isPreflight);
+    exchange.awaitsChain = !exchange.urlRule?.value.permitsAll;
+    if (exchange.awaitsChain) armBackstop(exchange, isPreflight);
   }
 }

@@ -35,8 +35,9 @@ export class HandlerCheck {
   }
 
   private check(exchange: Exchange, context: ExecutionContext): Awaitable<void> {
-    if (this.routesAfterMiddleware && exchange.request.wasRewritten) {
-      exchange.request = exchange.request.reread();
+    const { url } = exchange.request.raw;
+    if (this.routesAfterMiddleware && !exchange.request.isStill(url)) {
+      exchange.request = exchange.request.rewrittenTo(url);
       this.selector.select(exchange, this.selector.inspect(exchange), false);
     }
     // Error middleware can call `next()` after the gate has refused.
@@ -68,6 +69,6 @@ function answered(exchange: Exchange): Promise<never> {
 
 export function bypassedGate(): SecurityException {
   return new SecurityException(500, 'gate_bypassed', 'Internal Server Error', {
-    detail: 'A request reached a controller without passing the gate. Look for middleware that swallows errors.',
+    detail: 'A request went on without passing the gate. Look for middleware that swallows errors.',
   });
 }

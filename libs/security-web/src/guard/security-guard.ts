@@ -2,6 +2,10 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import { TransportPolicy } from '../transports/transport-policy.js';
 import { bypassedGate, type HandlerCheck } from './handler-check.js';
 
+function isRequest(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && 'headers' in value && 'socket' in value;
+}
+
 /** The one global guard, first among the application's. */
 @Injectable()
 export class SecurityGuard implements CanActivate {
@@ -13,6 +17,8 @@ export class SecurityGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     const type = context.getType<string>();
     if (type !== 'http') return this.transports.admits(type);
+    // A library that runs guards for its own handlers gets the type "http" unless it names another.
+    if (!isRequest(context.getArgByIndex(0))) return this.transports.admits('external');
     if (!this.http) throw bypassedGate();
     return this.http.run(context) as boolean | Promise<boolean>;
   }

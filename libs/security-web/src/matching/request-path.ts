@@ -48,10 +48,10 @@ export class RequestPath {
     const decoded = escaped ? decodeURIComponent(raw) : raw;
     this.reading = new Reading(routed, router, routed !== decoded);
 
-    // An escaped slash stays inside its parameter, so that reading is left to `looseReading`.
     if (routed !== decoded) {
-      const inParameters = raw.replace(/%2f/gi, '%252F');
-      this.otherReadings = [new Reading(decodeURIComponent(inParameters), router)];
+      // An escaped slash stays inside a parameter, but a wildcard's handler cannot tell it from a real one.
+      const inParameter = decodeURIComponent(raw.replace(/%2f/gi, '%252F'));
+      this.otherReadings = [...new Set([inParameter, decoded])].map((path) => new Reading(path, router));
     }
     if (router.ignoresTrailingSlash && raw.length > 1 && raw.endsWith('/')) {
       if (!keepingSlash.has(router)) keepingSlash.set(router, { ...router, ignoresTrailingSlash: false });

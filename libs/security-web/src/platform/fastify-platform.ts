@@ -65,8 +65,8 @@ export class FastifyPlatform extends Platform {
       if (this.registering === 'route') route.config = { ...route.config, [CHECKED]: true };
       if (!this.registering) this.routes.addMount(route.url, 'exact', route.method);
     });
-    around(fastify, 'use', ([path], call) => {
-      if (!this.registering) this.routes.addMount(path, 'subtree');
+    around(fastify, 'use', (args, call) => {
+      if (!this.registering) this.recordUse(args);
       return call();
     });
   }

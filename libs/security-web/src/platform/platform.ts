@@ -2,9 +2,10 @@ import { RequestMethod } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { andThen, type Awaitable, disguise, scopes, type SecurityEnvironment } from 'nest-security/security-core';
 import { Exchange } from '../chain/exchange.js';
-import type { Arrival } from '../gate/gate.js';
+import type { Arrival, Gate } from '../gate/gate.js';
 import { RouteTable } from '../gate/route-table.js';
 import type { RouterTraits } from '../matching/path-style.js';
+import { mountsInside, strings } from './express-routers.js';
 
 type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -36,11 +37,14 @@ export abstract class Platform {
   abstract readonly routesAfterMiddleware: boolean;
   /** What is being registered right now, so that the router's own hooks do not record it a second time. */
   protected registering: 'route' | 'mount' | undefined;
+  /** Set once the chains are built. */
+  gate: Gate | undefined;
+  private readonly unread: [mounted: unknown, prefix: string][] = [];
 
   constructor(
     adapter: AbstractHttpAdapter,
     readonly router: RouterTraits,
-    private readonly environment: SecurityEnvironment,
+    protected readonly environment: SecurityEnvironment,
   ) {
     this.routes = new RouteTable(router);
     for (const verb of VERBS) {
@@ -48,8 +52,8 @@ export abstract class Platform {
         this.watchRoute(verb === 'ALL' ? undefined : verb, args, call),
       );
     }
-    around(adapter, 'use', ([path], call) => {
-      this.routes.addMount(path, 'subtree');
+    around(adapter, 'use', (args, call) => {
+      this.recordUse(args);
       return this.whileRegistering('mount', call);
     });
     around(adapter, 'createMiddlewareFactory', ([method], call) =>
@@ -63,6 +67,27 @@ export abstract class Platform {
 
   /** Puts `enter` ahead of everything but CORS. */
   abstract installGate(enter: (arrival: Arrival) => void): void;
+
+  start(gate: Gate): void {
+    this.gate = gate;
+    this.readMountedRouters();
+  }
+
+  protected recordUse(args: readonly unknown[]): void {
+    const [path] = args;
+    this.routes.addMount(path, 'subtree');
+    for (const prefix of typeof path === 'function' ? [''] : strings(path)) {
+      for (const mounted of args.flat(Infinity)) this.unread.push([mounted, prefix]);
+    }
+    if (this.gate) this.readMountedRouters();
+  }
+
+  /** Not before start-up, since a router often gets its routes after it is mounted. */
+  private readMountedRouters(): void {
+    for (const [mounted, prefix] of this.unread.splice(0)) {
+      for (const { path, reach, methods } of mountsInside(mounted, prefix)) this.routes.addMount(path, reach, methods);
+    }
+  }
 
   addEndpoint(method: string, path: string, handler: EndpointHandler): void {
     this.routes.addRoute(method, path, handler);

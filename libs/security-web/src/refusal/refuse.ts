@@ -37,8 +37,11 @@ export function refuse(exchange: Exchange, error: unknown, pass: (exception: unk
 async function translate(exchange: Exchange, error: unknown): Promise<unknown> {
   report(exchange, error);
   const exception = forCaller(exchange, error);
-  // Nest logs it, and answers 500. What was thrown may not even be truthy.
-  if (!(exception instanceof HttpException)) return exception || new Error('A security filter threw nothing useful.');
+  if (!(exception instanceof HttpException)) {
+    // The application's own error, which one of its filters may know a status for. It may not even be truthy.
+    exchange.refusal = { status: 500, yieldsToErrors: true };
+    return exception || new Error('A security filter threw nothing useful.');
+  }
 
   let response: SecurityResponse | undefined;
   try {

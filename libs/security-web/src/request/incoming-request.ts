@@ -17,7 +17,6 @@ const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 /** Keeps the method and target as they were when it was made. The rest is worked out when first asked for. */
 export class IncomingRequest implements SecurityRequest {
   readonly method: string;
-  readonly target: string;
   readonly path: string;
   private parsedQuery: URLSearchParams | undefined;
   private client: Forwarded | undefined;
@@ -25,9 +24,11 @@ export class IncomingRequest implements SecurityRequest {
   constructor(
     readonly raw: IncomingMessage,
     private readonly deployment: Deployment,
+    readonly target: string = raw.url ?? '',
+    // Kept, because Node takes the socket off a request whose body stream is destroyed.
+    private readonly socket: Partial<TLSSocket> = raw.socket as TLSSocket,
   ) {
     this.method = raw.method ?? '';
-    this.target = raw.url ?? '';
     const queryAt = this.target.indexOf('?');
     this.path = queryAt === -1 ? this.target : this.target.slice(0, queryAt);
   }
@@ -47,7 +48,7 @@ export class IncomingRequest implements SecurityRequest {
   get secure(): boolean {
     if (this.deployment.baseUrl) return this.deployment.baseUrl.startsWith('https:');
     const { protocol } = this.forwarded;
-    return protocol ? protocol === 'https' : (this.raw.socket as Partial<TLSSocket>).encrypted === true;
+    return protocol ? protocol === 'https' : this.socket.encrypted === true;
   }
 
   get baseUrl(): string {
@@ -73,12 +74,13 @@ export class IncomingRequest implements SecurityRequest {
     return this.remoteAddress;
   }
 
-  get wasRewritten(): boolean {
-    return this.raw.url !== this.target || this.raw.method !== this.method;
+  /** Whether this is still the request, now that middleware has left it with this target. */
+  isStill(target: string | undefined): boolean {
+    return target === this.target && this.raw.method === this.method;
   }
 
-  reread(): IncomingRequest {
-    return new IncomingRequest(this.raw, this.deployment);
+  rewrittenTo(target: string | undefined): IncomingRequest {
+    return new IncomingRequest(this.raw, this.deployment, target, this.socket);
   }
 
   // Printing a request must not print its credentials.
@@ -91,6 +93,6 @@ export class IncomingRequest implements SecurityRequest {
   }
 
   private get forwarded(): Forwarded {
-    return (this.client ??= this.deployment.proxies.resolve(this.raw));
+    return (this.client ??= this.deployment.proxies.resolve(this.socket.remoteAddress, this.headers));
   }
 }

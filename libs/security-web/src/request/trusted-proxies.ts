@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingHttpHeaders } from 'node:http';
 import { isIP } from 'node:net';
 import { AddressRanges, plainAddress } from './address-ranges.js';
 
@@ -19,8 +19,8 @@ export class TrustedProxies {
     this.ranges = ranges.length > 0 ? new AddressRanges(ranges) : undefined;
   }
 
-  resolve({ socket, headers }: IncomingMessage): Forwarded {
-    let address = socket.remoteAddress && plainAddress(socket.remoteAddress);
+  resolve(peer: string | undefined, headers: IncomingHttpHeaders): Forwarded {
+    let address = peer && plainAddress(peer);
     if (!this.ranges?.contains(address)) return { address };
 
     // Each proxy appends its own client, so we read from the right for as long as the writer is trusted.

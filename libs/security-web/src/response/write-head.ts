@@ -12,7 +12,7 @@ export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders):
   const writeHead = response.writeHead as WriteHead;
   const finish: WriteHead = function (status, reason, headers) {
     if (this.headersSent) return writeHead.call(this, status, reason, headers);
-    const { refusal } = exchange;
+    const refusal = exchange.refusal?.yieldsToErrors && status >= 400 ? undefined : exchange.refusal;
     adoptHeaders(this, reason, headers);
     if (refusal?.headers) setHeaders(exchange, refusal.headers);
     (exchange.chain?.parts.headers ?? withoutChain).write(exchange, refusal?.status ?? status);

@@ -1,4 +1,4 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer, NestApplication } from '@nestjs/core';
 import {
   type Class,
@@ -15,7 +15,7 @@ const optOut = (type: string): string => `secure it yourself and add '${type}' t
 
 /** Keeps WebSockets, microservices and other contexts closed, since no chain authenticates them. */
 @Injectable()
-export class TransportPolicy {
+export class TransportPolicy implements OnModuleInit {
   private static readonly byApplication = new WeakMap<object, TransportPolicy>();
   private static hooked = false;
   private readonly unsecured: readonly string[];
@@ -23,14 +23,19 @@ export class TransportPolicy {
   constructor(
     @Inject(SECURITY_OPTIONS) options: SecurityWebOptions,
     private readonly environment: SecurityEnvironment,
-    config: ApplicationConfig,
-    modules: ModulesContainer,
+    private readonly config: ApplicationConfig,
+    private readonly modules: ModulesContainer,
   ) {
     this.unsecured = options.unsecuredTransports ?? [];
     // Checked now, because Nest opens these transports before any lifecycle hook.
-    if (!this.unsecured.includes('ws')) checkGateways(modules, hasMethod(config, 'registerPreRequestHook'));
+    this.onModuleInit();
     TransportPolicy.byApplication.set(config, this);
     TransportPolicy.hookMicroservices();
+  }
+
+  /** Again once the gateways exist, for hooks that are fields. */
+  onModuleInit(): void {
+    if (!this.unsecured.includes('ws')) checkGateways(this.modules, hasMethod(this.config, 'registerPreRequestHook'));
   }
 
   admits(type: string): boolean {
@@ -64,9 +69,9 @@ export class TransportPolicy {
 /** @param messagesAreGuarded - true from Nest 12 on. */
 function checkGateways(modules: ModulesContainer, messagesAreGuarded: boolean): void {
   const faults = new Faults();
-  for (const { metatype } of [...modules.values()].flatMap(({ providers }) => [...providers.values()])) {
+  for (const { metatype, instance } of [...modules.values()].flatMap(({ providers }) => [...providers.values()])) {
     if (!isClass(metatype) || !Reflect.hasMetadata('websockets:is_gateway', metatype)) continue;
-    const unguarded = messagesAreGuarded ? unguardedPart(metatype) : 'WebSocket messages on Nest 11';
+    const unguarded = messagesAreGuarded ? unguardedPart(metatype, instance) : 'WebSocket messages on Nest 11';
     if (unguarded)
       faults.add(metatype.name, `Nest runs no global guard for ${unguarded}. Remove the gateway, or ${optOut('ws')}.`);
   }
@@ -74,8 +79,10 @@ function checkGateways(modules: ModulesContainer, messagesAreGuarded: boolean): 
 }
 
 /** Anything through which a gateway reaches clients that have sent no message. */
-function unguardedPart({ prototype }: Class): string | undefined {
+function unguardedPart({ prototype }: Class, instance: unknown): string | undefined {
   for (const key in prototype)
     if (Reflect.hasMetadata('websockets:is_socket', prototype, key)) return '@WebSocketServer()';
-  return ['handleConnection', 'handleDisconnect', 'afterInit'].find((hook) => hasMethod(prototype, hook));
+  return ['handleConnection', 'handleDisconnect', 'afterInit'].find(
+    (hook) => hasMethod(prototype, hook) || hasMethod(instance, hook),
+  );
 }
