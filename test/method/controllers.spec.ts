@@ -8,6 +8,7 @@ import {
   ParseIntPipe,
   Post,
   Query,
+  Redirect,
   Res,
   Scope,
   Sse,
@@ -114,6 +115,13 @@ class NotesController {
     return of(...NOTES.map((data) => ({ data })));
   }
 
+  @Get('download/:user')
+  @Redirect()
+  @PreAuthorize('#user == authentication.name')
+  download(@Param('user') user) {
+    return { url: `/signed/${user}` };
+  }
+
   @Get('masked')
   @PreAuthorize("hasRole('ADMIN')")
   @HandleAuthorizationDenied(() => '***')
@@ -213,6 +221,14 @@ describe.each(adapters)('on %s', (adapter) => {
       },
     );
 
+    it("nor one caller's redirect, or events", async () => {
+      const app = await start(cached);
+
+      expect([await app.status('/download/ann', ann), await app.status('/download/ann', bob)]).toEqual([302, 500]);
+      expect((await app.get('/events', ann)).text).toContain("ann's");
+      expect((await app.get('/events', bob)).text).not.toContain("ann's");
+    });
+
     it('no interceptor turns a denial into a stale answer', async () => {
       const staleOnError = { intercept: (_, next) => next.handle().pipe(catchError(() => of('stale'))) };
       const app = await start({ setup: (nest) => nest.useGlobalInterceptors(staleOnError) });
@@ -241,7 +257,7 @@ describe.each(adapters)('on %s', (adapter) => {
       for (const parts of bindings) {
         const message = await startupError(adapter, security, parts);
         expect(message).toMatch(/Controller\.one: Its rule needs the arguments or the result, so CacheInterceptor/);
-        expect(message).not.toMatch(/Controller\.(admin|bean):/);
+        expect(message).not.toMatch(/Controller\.(admin|bean|save):/);
       }
     });
 
@@ -259,7 +275,11 @@ describe.each(adapters)('on %s', (adapter) => {
   });
 
   describe("a class's rules", () => {
-    class CrudController {
+    class Helpers {
+      inheritedHelper() {}
+    }
+
+    class CrudController extends Helpers {
       @Get('inherited') inherited() {}
     }
 
@@ -269,7 +289,7 @@ describe.each(adapters)('on %s', (adapter) => {
       @Get('plain') plain() {}
       @Get('own') @RolesAllowed('USER') own() {}
       @Get('lifted') @PermitAll() lifted() {
-        return this.helper();
+        return this.helper() ?? this.inheritedHelper();
       }
       helper() {}
     }

@@ -215,6 +215,35 @@ describe('in an application with no HTTP', () => {
     expect(() => runAs(user('ann'), () => context.get('made').read())).toThrow('Access is denied');
   });
 
+  it('a copy of a method that was bound before start-up stays secured, and no call is checked twice', async () => {
+    let checks = 0;
+    const Logged = (_target, _key, descriptor) => {
+      const method = descriptor.value;
+      descriptor.value = function () {
+        return method.call(this);
+      };
+    };
+    class Bound {
+      early = this.remove.bind(this);
+      @Logged @PreAuthorize(({ hasRole }) => (checks += 1) > 0 && hasRole('ADMIN')) remove() {}
+    }
+    const bound = (await start({}, [Bound])).get(Bound);
+
+    expect(() => runAs(user('ann'), bound.early)).toThrow('Access is denied');
+    runAs(user('eve', 'ROLE_ADMIN'), () => bound.remove());
+    expect(checks).toBe(2);
+  });
+
+  it('a bean that forgets to await hasPermission denies', async () => {
+    class Service {
+      @PreAuthorize('@authz.can(#root)') async read() {}
+    }
+    const authz = { can: (root) => root.hasPermission('bob', 'Document', 'read') && true };
+    const context = await start({ expressionBeans: { authz }, permissionEvaluator: Acl }, [Service]);
+
+    await expect(runAs(user('ann'), () => context.get(Service).read())).rejects.toThrow('Access is denied');
+  });
+
   it('a bad rule stops start-up', async () => {
     await expect(start({}, [Documents, Settings])).rejects.toThrow(
       'Documents.save: hasPermission() needs a PermissionEvaluator.',
@@ -242,6 +271,7 @@ describe('start-up stops for', () => {
       @RolesAllowed('A') dropped() {}
       @RolesAllowed('A') repeated() {}
       @RolesAllowed('A') opened() {}
+      @RolesAllowed('A') swapped() {}
       plain() {}
     }
     @Secured('ROLE_B')
@@ -249,6 +279,7 @@ describe('start-up stops for', () => {
       dropped() {}
       @RolesAllowed('B') repeated() {}
       @PermitAll() opened() {}
+      @PreAuthorize('true') swapped() {}
       plain() {}
     }
     class Grandchild extends Child {
@@ -257,6 +288,7 @@ describe('start-up stops for', () => {
 
     expect((await faultsOf([Grandchild])).match(/\w+\.\w+: It overrides \w+\.\w+/g).toSorted()).toEqual([
       'Child.dropped: It overrides Base.dropped',
+      'Child.swapped: It overrides Base.swapped',
       'Grandchild.plain: It overrides Child.plain',
     ]);
   });
@@ -265,18 +297,35 @@ describe('start-up stops for', () => {
     @DenyAll()
     class Fields {
       remove = () => 'removed';
+      debounced = (
+        (work) => () =>
+          work()
+      )(() => 'removed');
+      doubled = [1].map((each) => each * 2);
       injected = Math.max;
       bound = this.method.bind(this);
       method() {}
     }
+    @Injectable({ scope: Scope.REQUEST })
     class Shadowing extends Reports {
       read = () => 'unchecked';
     }
 
     expect((await faultsOf([Fields, Shadowing])).match(/\w+\.\w+(?=: It is a function in a field)/g)).toEqual([
       'Fields.remove',
+      'Fields.debounced',
       'Shadowing.read',
     ]);
+  });
+
+  it("a method that a decorator has put out of its class's rule's reach", async () => {
+    const Autobind = (_target, _key, { value }) => ({ configurable: true, get: () => value });
+    @DenyAll()
+    class Service {
+      @Autobind remove() {}
+    }
+
+    expect(await faultsOf([Service])).toContain('Service.remove: A decorator has made it an accessor');
   });
 
   it('each rule that cannot be compiled, naming class and method', async () => {

@@ -55,6 +55,9 @@ export class Authentication<Principal = unknown> {
   }
 }
 
+// So that the property exists even where there are none, and a rule can read it.
+Object.defineProperty(Authentication.prototype, 'credentials', { value: undefined, writable: true });
+
 function keepCredentials(authentication: Authentication, value: unknown): void {
   if (value !== undefined) Object.defineProperty(authentication, 'credentials', { value, enumerable: false });
 }

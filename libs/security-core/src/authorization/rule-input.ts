@@ -6,5 +6,7 @@ export interface RuleInput<Context = unknown> {
   readonly authentication: Authentication;
   /** The request or the method call. */
   readonly context: Context;
+  /** Holds each permission that user code was promised, for as long as it has not waited for it. */
+  readonly unawaited?: Set<object>;
   readonly environment: SecurityEnvironment;
 }

@@ -39,14 +39,18 @@ export class Rule<Context> {
     if (typeof source === 'function') {
       this.text = `function ${source.name || '(unnamed)'}`;
       this.needsContext = source.length !== 1;
-      this.evaluate = (input) => callFunction(source, input);
+      this.evaluate = watchingPermissions((input) => source(createRoot(input), input.context));
     } else {
-      const compilation = { vocabulary: vocabulary as Vocabulary<unknown>, environment, needsContext: false };
+      const compilation: Compilation = {
+        vocabulary: vocabulary as Vocabulary<unknown>,
+        environment,
+        needsContext: false,
+      };
       const compiled = tryCompile(source, environment.limits, compilation);
       if (typeof compiled === 'string') throw configurationError(place, compiled);
       this.text = source;
       this.needsContext = compilation.needsContext;
-      this.evaluate = compiled;
+      this.evaluate = compilation.handsOutRoot ? watchingPermissions(compiled) : compiled;
     }
     this.permitsAll = /^\s*permitAll\s*(\(\s*\)\s*)?$/.test(this.text);
   }
@@ -80,13 +84,15 @@ export class Rule<Context> {
   }
 }
 
-function callFunction<Context>(rule: Exclude<AccessRule<Context>, string>, input: RuleInput<Context>): unknown {
-  const unawaited = new Set<object>();
-  return andThen(rule(createRoot(input, unawaited), input.context), (result) => {
-    if (unawaited.size > 0)
-      throw new EvaluationError('It did not wait for hasPermission(). Make it async, and await that.');
-    return result;
-  });
+function watchingPermissions<Context>(evaluate: (input: RuleInput<Context>) => unknown): typeof evaluate {
+  return (input) => {
+    const unawaited = new Set<object>();
+    return andThen(evaluate({ ...input, unawaited }), (result) => {
+      if (unawaited.size > 0)
+        throw new EvaluationError('It did not wait for hasPermission(). Make it async, and await that.');
+      return result;
+    });
+  };
 }
 
 /** The compiled expression, or what is wrong with it, with a caret under the place. */

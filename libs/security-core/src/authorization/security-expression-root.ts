@@ -35,8 +35,7 @@ export interface SecurityExpressionRoot {
  */
 export type AccessRule<Context> = string | ((security: SecurityExpressionRoot, context: Context) => Awaitable<boolean>);
 
-/** @param unawaited - holds each promised permission for as long as nobody has waited for it. */
-export function createRoot(input: RuleInput, unawaited = new Set<object>()): SecurityExpressionRoot {
+export function createRoot(input: RuleInput): SecurityExpressionRoot {
   const { authentication } = input;
   const check =
     (name: string) =>
@@ -55,7 +54,7 @@ export function createRoot(input: RuleInput, unawaited = new Set<object>()): Sec
     hasAnyScope: check('hasAnyScope'),
     isAuthenticated: () => authentication.authenticated,
     isAnonymous: () => !authentication.authenticated,
-    hasPermission: (...args) => watched(checkPermission(input, args), unawaited),
+    hasPermission: (...args) => watched(checkPermission(input, args), input.unawaited!),
   };
 }
 

@@ -19,7 +19,11 @@ export interface SecurityScope {
   /** The handler whose argument-free rules the guard has already granted. */
   readonly grantedHandler?: object;
   /** Set if the request's handler has rules that only its call can decide. No success may leave until it is `settled`. */
-  readonly pendingHandler?: { readonly policy: { readonly name: string }; settled: boolean };
+  readonly pendingHandler?: {
+    readonly policy: { readonly name: string };
+    readonly isStream: boolean;
+    settled: boolean;
+  };
 }
 
 // On the global object, so that an ES module copy and a CommonJS copy of this package see one context.

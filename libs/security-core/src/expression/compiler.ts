@@ -4,7 +4,7 @@ import { derive, type Evaluate, type Frame } from './evaluate.js';
 import { ExpressionError } from './expression-error.js';
 import { compileFunction, functionNames, literalText } from './functions.js';
 import { readIndex, readProperty } from './members.js';
-import { callMethod } from './methods.js';
+import { callMethod, callOwnMethod } from './methods.js';
 import {
   checkReachable,
   compileBean,
@@ -152,6 +152,17 @@ class Compiler {
       );
 
     if (start.type === 'bean') return follow(compileBean(start, first, compilation), steps);
+    if (start.type === 'name' && start.name === 'this' && first.type === 'method') {
+      checkReachable(first.name, first.position);
+      const args: Node = { type: 'list', items: first.args, position: first.position };
+      return follow(
+        derive(
+          this.node(start),
+          this.with(args, (target, values) => callOwnMethod(target, first.name, values as unknown[])),
+        ),
+        rest,
+      );
+    }
     // `#root.x` is plain `x`, so that it is checked now and not when it runs.
     if (start.type === 'variable' && (start.name === 'root' || (start.name === 'this' && !this.inElement))) {
       if (first.type === 'property') return follow(compileRootName(first.name, first.position, compilation), rest);

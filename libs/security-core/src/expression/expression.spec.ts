@@ -28,7 +28,7 @@ class Invoice {
   }
 }
 
-const claims = { sub: 'carol', org: 'north', seats: 5, teams: ['web', 'data'], beta: 'true', 'x.y': 1, nothing: null };
+const claims = { sub: 'carol', org: 'north', seats: 5, teams: ['web', 'data'], beta: 'True', 'x.y': 1, nothing: null };
 const carol = new Authentication({
   name: 'carol',
   principal: { claims },
@@ -118,7 +118,7 @@ it.each(
     true or #post.absent
     !(false and #post.absent)
     #post['toString'] == null and #post['hasOwnProperty'] == null and #polluted['ok'] == null and #polluted.toString == 'own'
-    #invoice['isPayableBy'] == null
+    #invoice['isPayableBy'] == null and authentication.credentials == null
   `),
 )('grants: %s', (source) => {
   expect(compile(source).grants(carol, undefined)).toBe(true);
@@ -162,6 +162,7 @@ it.each(
     #invoice.isPayableBy != false
     #name.substring(#name.indexOf('@')) == 'carol'
     #name.contains(#missing)
+    not principal.getClaimAsBoolean('teams')
     #name.matches(#name)
     #post.words matches '.*'
     #post.words between {1}

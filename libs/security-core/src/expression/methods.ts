@@ -60,7 +60,10 @@ const CLAIMS: Methods<unknown> = {
   'hasClaim/1': (claims, name) => !isNull(readIndex(claims, name)),
   'getClaimAsString/1': (claims, name) => ifPresent(readIndex(claims, name), print),
   'getClaimAsBoolean/1': (claims, name) =>
-    ifPresent(readIndex(claims, name), (value) => value === true || value === 'true'),
+    ifPresent(
+      readIndex(claims, name),
+      (value) => value === true || (value !== false && asText(value).toLowerCase() === 'true'),
+    ),
   'getClaimAsStringList/1': (claims, name) => ifPresent(readIndex(claims, name), (value) => [value].flat().map(print)),
 };
 
@@ -78,8 +81,8 @@ const ANY: Methods<unknown> = {
 };
 
 /**
- * `target.name(args)`. The application's own objects answer for themselves. Built-in types have the Java methods above
- * and none of JavaScript's, so no rule can change them.
+ * `target.name(args)`. The application's own objects answer for themselves. Strings, collections and dates have the
+ * Java methods above and none of JavaScript's, so no rule can change them.
  */
 export function callMethod(target: unknown, name: string, args: readonly unknown[]): unknown {
   if (isNull(target)) throw new EvaluationError(`Cannot call ${name}() on null. Write ?. if it may be missing.`);
@@ -104,6 +107,16 @@ export function callMethod(target: unknown, name: string, args: readonly unknown
   const value = args.length === 0 ? readAsGetter(target, name) : ABSENT;
   if (value !== ABSENT) return value;
   throw new EvaluationError(`There is no method ${name}() with ${args.length} argument(s) on ${kindOf(target)}.`);
+}
+
+/** Where a secured method keeps what it wraps. */
+export const UNSECURED = Symbol('unsecured');
+
+/** `this.name(args)`. As in Spring it skips that method's rules, which may be the very rule that is asking. */
+export function callOwnMethod(target: unknown, name: string, args: readonly unknown[]): unknown {
+  const own = memberOf(target, name);
+  const unsecured: unknown = typeof own === 'function' && Reflect.get(own, UNSECURED);
+  return typeof unsecured === 'function' ? unsecured.apply(target, args) : callMethod(target, name, args);
 }
 
 /** `getOwner()` and `isDraft()` read `owner` and `draft`, and a record's `owner()` does too. */

@@ -71,7 +71,10 @@ export function compileVariable(
   inElement: boolean,
 ): Evaluate {
   if (name === 'this' && inElement) return ({ element }) => element;
-  if (name === 'this' || name === 'root') return createRoot;
+  if (name === 'this' || name === 'root') {
+    compilation.handsOutRoot = true;
+    return createRoot;
+  }
 
   const read = compilation.vocabulary.variable(name);
   if (typeof read === 'string') throw new ExpressionError(read, position);

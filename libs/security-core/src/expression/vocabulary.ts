@@ -23,4 +23,6 @@ export interface Compilation {
   readonly environment: SecurityEnvironment | undefined;
   /** Set once the expression has named something of the vocabulary. */
   needsContext: boolean;
+  /** Set once it has passed `#root` to other code. */
+  handsOutRoot?: boolean;
 }

@@ -50,9 +50,9 @@ export function methodKeys(prototype: object): MethodKey[] {
  * Whether a rule on the class reaches this method. In a controller it reaches the decorated methods, which are the
  * ones that Nest calls; a helper there serves public handlers too.
  */
-export function classRuleCovers(prototype: object, key: MethodKey): boolean {
+export function classRuleCovers(receiver: object, declarer: object, key: MethodKey): boolean {
   if (CALLED_BY_NEST.includes(key)) return false;
-  return metadataOf(prototype, key).length > 0 || !isController(prototype);
+  return !isController(receiver) || metadataOf(declarer, key).length > 0;
 }
 
 /** By its routes, because `@Controller()` may not have been applied yet. */
@@ -61,7 +61,8 @@ export function isController(prototype: object): boolean {
 }
 
 function metadataOf(prototype: object, key: MethodKey): unknown[] {
-  return Reflect.getOwnMetadataKeys(ownMethod(declarerOf(prototype, key)!, key)!);
+  const declarer = declarerOf(prototype, key);
+  return declarer ? Reflect.getOwnMetadataKeys(ownMethod(declarer, key)!) : [];
 }
 
 export function nameOf(prototype: object, key: MethodKey): string {

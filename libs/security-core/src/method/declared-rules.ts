@@ -11,7 +11,7 @@ export type DeclaredRule =
 
 export type MethodKey = string | symbol;
 
-// Kept on the prototype and the class, never on the function, which other decorators may replace.
+// Kept on the prototype, never on the method or the constructor, which other decorators may replace.
 const RULES = 'nest-security:rules';
 const HAS_RULES = 'nest-security:has-rules';
 
@@ -21,7 +21,7 @@ export function declareOnMethod(prototype: object, key: MethodKey, rule: Declare
 }
 
 export function declareOnClass(type: Class, rule: DeclaredRule): void {
-  Reflect.defineMetadata(RULES, [rule, ...classRules(type.prototype)], type);
+  Reflect.defineMetadata(RULES, [rule, ...classRules(type.prototype)], type.prototype);
   Reflect.defineMetadata(HAS_RULES, true, type.prototype);
 }
 
@@ -37,7 +37,7 @@ export function methodRules(prototype: object, key: MethodKey): readonly Declare
 
 /** Those written on this very class, top to bottom. */
 export function classRules(prototype: object): readonly DeclaredRule[] {
-  return Object.hasOwn(prototype, 'constructor') ? (Reflect.getOwnMetadata(RULES, prototype.constructor) ?? []) : [];
+  return Reflect.getOwnMetadata(RULES, prototype) ?? [];
 }
 
 export const isPermitAll = ({ kind }: DeclaredRule): boolean => kind === 'PermitAll';

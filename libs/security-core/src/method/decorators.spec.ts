@@ -1,3 +1,4 @@
+import { jest } from '@jest/globals';
 import { applyDecorators, Logger, SetMetadata } from '@nestjs/common';
 import { firstValueFrom, Observable, of, Subject, throwError, toArray } from 'rxjs';
 import {
@@ -19,7 +20,13 @@ import {
 
 const logs = [];
 Logger.overrideLogger({ log() {}, warn() {}, error: (line) => logs.push(line) });
-beforeEach(() => void (logs.length = 0));
+// A minute passes between tests, so that none is short of the log's budget.
+let time = 0;
+jest.spyOn(Date, 'now').mockImplementation(() => time);
+beforeEach(() => {
+  logs.length = 0;
+  time += 60_000;
+});
 
 /** The result for this caller, or `'denied'`. */
 function as(caller, work) {
@@ -130,6 +137,22 @@ describe('rules', () => {
       Reflect.getMetadata('before', method),
       Reflect.getMetadata('after', method),
     ]).toEqual(['rename', 1, 1, 2]);
+  });
+
+  it("on a class survive a decorator that replaces the constructor, and may ask the object's own methods", () => {
+    const Traced = (type) => new Proxy(type, {});
+    @PreAuthorize('this.isOwner(#p0)')
+    @Traced
+    class Service {
+      read(owner) {
+        return owner;
+      }
+      isOwner(owner) {
+        return owner === SecurityContextHolder.getContext().authentication.name;
+      }
+    }
+
+    expect(['ann', 'bob'].map((caller) => as(caller, () => new Service().read('ann')))).toEqual(['ann', 'denied']);
   });
 
   it('hold for self-calls and detached methods', () => {
@@ -247,6 +270,29 @@ describe('a rule on a class', () => {
 });
 
 describe('#name', () => {
+  it('is never something else than the method will see', () => {
+    const EVERYTHING = 'all';
+    class Service {
+      @PreAuthorize("#scope != 'all'") literal(scope = 'all') {
+        return scope;
+      }
+      @PreAuthorize("#scope != 'all'") computed(scope = EVERYTHING) {
+        return scope;
+      }
+      @PreAuthorize("!#path.contains('private')") typed(path: string) {
+        return path;
+      }
+    }
+    const service = new Service();
+
+    expect(admitted(service, 'literal computed', 'ann')).toEqual(['']);
+    expect(as('ann', () => service.typed(['private/a', '']))).toBe('denied');
+    expect(as('ann', () => [service.literal('own'), service.computed('own'), service.typed('a')])).toEqual([
+      'own',
+      'own',
+      'a',
+    ]);
+  });
   it("is @P's name, the parameter's own, or its position", () => {
     class Service {
       @PreAuthorize("#id == 'x' and #p0 == 'own' and #a1 == 'x'")
@@ -371,6 +417,18 @@ describe('a method keeps its way of answering', () => {
     await expect(collect(as('ann', () => service.stream(of())))).rejects.toBeInstanceOf(AccessDeniedException);
     await expect(collect(as('ann', () => service.watch(of(anns, bobs))))).rejects.toBeInstanceOf(AccessDeniedException);
     expect(await collect(as('ann', () => service.waiting()))).toEqual([1, 2]);
+  });
+
+  it('a denial waits for a late subscriber, and is no unhandled rejection', async () => {
+    class Late {
+      @PreAuthorize(later(false)) watch(): Observable<number> {
+        return of(1);
+      }
+    }
+    const stream = as('ann', () => new Late().watch());
+    await new Promise((resolve) => setTimeout(resolve, 5));
+
+    await expect(collect(stream)).rejects.toBeInstanceOf(AccessDeniedException);
   });
 
   it("an Observable's values are filtered for whoever made the call, not whoever emits them", async () => {

@@ -19,7 +19,7 @@ export function effectiveRules(receiver: object, declarer: object, key: MethodKe
     ...nearestClassRules(declarer),
     ...subclassesThatInherit(receiver, declarer, key).flatMap(classRules),
   ];
-  const covering = fromClasses.length > 0 && classRuleCovers(declarer, key) ? fromClasses : [];
+  const covering = fromClasses.length > 0 && classRuleCovers(receiver, declarer, key) ? fromClasses : [];
   const kept = covering.filter(
     (rule) => !own.some((each) => sameKind(each, rule) || (isPermitAll(each) && isRestriction(rule))),
   );

@@ -1,6 +1,15 @@
 import type { Faults } from '../configuration/security-configuration-error.js';
-import { declarerOf, isController, lineage, methodKeys, nameOf } from './class-hierarchy.js';
-import { classRules, isDecision, isRestriction, type MethodKey, methodRules } from './declared-rules.js';
+import { declarerOf, isController, lineage, methodKeys, nameOf, ownMethod } from './class-hierarchy.js';
+import { sourceOf } from './class-source.js';
+import {
+  classRules,
+  isDecision,
+  isPermitAll,
+  isRestriction,
+  type MethodKey,
+  methodRules,
+  sameKind,
+} from './declared-rules.js';
 import { effectiveRules, nearestClassRules } from './effective-rules.js';
 
 /** Finds overrides that would silently drop the rule of the method that they replace. */
@@ -13,29 +22,53 @@ function checkOverride(declarer: object, key: MethodKey, faults: Faults): void {
   const overridden = declarerOf(parent, key);
   if (!overridden) return;
   checkOverride(overridden, key, faults);
-  if (methodRules(declarer, key).some(isDecision) || !effectiveRules(parent, overridden, key).some(isRestriction))
-    return;
-  if (classRules(declarer).some(isDecision) && !methodRules(overridden, key).some(isRestriction)) return;
+
+  const own = methodRules(declarer, key);
+  if (own.some(isPermitAll)) return;
+  const saysNothing = !own.some(isDecision) && !classRules(declarer).some(isDecision);
+  const dropped = saysNothing
+    ? effectiveRules(parent, overridden, key).find(isRestriction)
+    : methodRules(overridden, key).find((rule) => isRestriction(rule) && !own.some((each) => sameKind(each, rule)));
+  if (!dropped) return;
   faults.add(
     nameOf(declarer, key),
-    `It overrides ${nameOf(overridden, key)}, which has a security rule, but has none itself. ` +
-      'Repeat the rule on the override, or mark it @PermitAll().',
+    `It overrides ${nameOf(overridden, key)} without its @${dropped.kind}. Repeat that on the override, or mark it @PermitAll().`,
   );
 }
 
-/** Finds fields such as `remove = () => {}`, which look like methods but which no decorator reaches. */
-export function checkFunctionFields(instance: object, secured: readonly MethodKey[], faults: Faults): void {
-  const prototype: object = Object.getPrototypeOf(instance);
+/** Finds what looks like a secured method, but is out of a decorator's reach, such as `remove = () => {}`. */
+export function checkUnreachable(
+  prototype: object,
+  instance: unknown,
+  secured: readonly MethodKey[],
+  faults: Faults,
+): void {
   const coversAll = !isController(prototype) && nearestClassRules(prototype).some(isRestriction);
-  for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(instance))) {
-    if (typeof value !== 'function' || !(coversAll || secured.includes(key))) continue;
-    // An injected function, or a bound method, is not written in the class.
-    const source = Function.prototype.toString.call(value);
-    if (lineage(prototype).some(({ constructor }) => Function.prototype.toString.call(constructor).includes(source))) {
-      faults.add(
-        nameOf(prototype, key),
-        'It is a function in a field, which no rule can secure. Make it a method, or a #private field.',
-      );
+  for (const each of lineage(prototype)) {
+    const { fields, methods } = sourceOf(each);
+    for (const [key, start] of fields) {
+      // As in `debounce(() => {})`. Only the instance can say whether that gave a function.
+      const wrapsFunction =
+        start.type === 'CallExpression' &&
+        start.arguments.some(isFunction) &&
+        typeof Object.getOwnPropertyDescriptor(instance ?? {}, key)?.value === 'function';
+      if ((coversAll || secured.includes(key)) && (isFunction(start) || wrapsFunction)) {
+        faults.add(
+          nameOf(prototype, key),
+          'It is a function in a field, which no rule can secure. Make it a method, or a #private field.',
+        );
+      }
+    }
+    for (const key of coversAll ? methods.keys() : []) {
+      if (!ownMethod(each, key))
+        faults.add(
+          nameOf(prototype, key),
+          "A decorator has made it an accessor, which the class's rule cannot secure. Remove that decorator.",
+        );
     }
   }
+}
+
+function isFunction({ type }: { readonly type: string }): boolean {
+  return type === 'ArrowFunctionExpression' || type === 'FunctionExpression';
 }

@@ -4,7 +4,7 @@ import { Rule } from '../authorization/rule.js';
 import type { AccessRule } from '../authorization/security-expression-root.js';
 import { configurationError, Faults } from '../configuration/security-configuration-error.js';
 import type { SecurityEnvironment } from '../environment/security-environment.js';
-import type { ContextReader, Vocabulary } from '../expression/vocabulary.js';
+import type { Vocabulary } from '../expression/vocabulary.js';
 import type { DeclaredRule } from './declared-rules.js';
 import type {
   FilterInvocation,
@@ -126,7 +126,9 @@ export class MethodPolicy {
       names: { this: ({ target }) => target, ...(extra && { [extra]: (context: Context) => context[extra] }) },
       variable: (name) => {
         const parameter = this.parameters.find(name);
-        return typeof parameter === 'string' ? parameter : argumentReader(parameter);
+        if (typeof parameter === 'string') return parameter;
+        const read = this.parameters.reader(parameter, name);
+        return ({ args }) => read(args);
       },
     };
     return new Rule(source as AccessRule<Context>, place, vocabulary, this.environment);
@@ -143,10 +145,6 @@ export class MethodPolicy {
     if (typeof parameter === 'string') throw configurationError(place, parameter);
     return parameter;
   }
-}
-
-export function argumentReader({ index, isRest }: Parameter): ContextReader<MethodInvocation> {
-  return isRest ? ({ args }) => args.slice(index) : ({ args }) => args[index];
 }
 
 /** The first check that does not grant, with no promise unless a rule gives one. */

@@ -7,7 +7,7 @@ import { SecurityEnvironment } from '../environment/security-environment.js';
 import { declarerOf, methodKeys, nameOf } from './class-hierarchy.js';
 import { hasRules, type MethodKey } from './declared-rules.js';
 import { effectiveRules } from './effective-rules.js';
-import { checkFunctionFields, checkOverrides } from './enforceability.js';
+import { checkOverrides, checkUnreachable } from './enforceability.js';
 import type { MethodAuthorizationDeniedHandler } from './method-invocation.js';
 import { MethodPolicies, type Provided } from './method-policies.js';
 import type { MethodPolicy } from './method-policy.js';
@@ -75,8 +75,7 @@ export class MethodSecurity implements OnModuleInit, OnApplicationShutdown {
       this.policies.adopt(prototype, provided);
       checkOverrides(prototype, faults);
       const keys = secureClass(prototype);
-      if (Object.prototype.isPrototypeOf.call(prototype, provided.instance as object))
-        checkFunctionFields(provided.instance as object, keys, faults);
+      checkUnreachable(prototype, provided.instance, keys, faults);
       for (const key of keys) await this.compileMethod(prototype, key).catch(faults.keep);
     }
     faults.throwIfAny();

@@ -1,5 +1,7 @@
-import { type ClassExpression, parseExpressionAt, type Pattern } from 'acorn';
+import type { Pattern } from 'acorn';
 import { didYouMean } from '../configuration/did-you-mean.js';
+import { EvaluationError, kindOf } from '../expression/values.js';
+import { sourceOf } from './class-source.js';
 import type { MethodKey } from './declared-rules.js';
 
 const NAMED = 'nest-security:parameter-names';
@@ -22,8 +24,6 @@ export function nameParameter(prototype: object, key: MethodKey, index: number, 
 
 /** The names by which a rule can refer to one method's arguments. */
 export class Parameters {
-  private parsed: readonly Pattern[] | undefined | null = null;
-
   constructor(
     private readonly prototype: object,
     private readonly key: MethodKey,
@@ -51,6 +51,27 @@ export class Parameters {
     return `No parameter is named "${name}". ${hint} A destructured or minified one needs @P('${name}').`;
   }
 
+  /** Reads an argument as the method will see it, or fails. */
+  reader({ index, isRest }: Parameter, name: string): (args: readonly unknown[]) => unknown {
+    if (isRest) return (args) => args.slice(index);
+    const pattern = this.declared?.[index];
+    const fallback = pattern?.type === 'AssignmentPattern' ? pattern.right : undefined;
+    const type: unknown = Reflect.getOwnMetadata('design:paramtypes', this.prototype, this.key)?.[index];
+    const isScalar = type === String || type === Number || type === Boolean;
+
+    return (args) => {
+      const value = args[index];
+      // A repeated query parameter arrives as a list, on which `contains` would mean something else.
+      if (isScalar && typeof value === 'object' && value !== null)
+        throw new EvaluationError(`#${name} is declared as a single value, but is ${kindOf(value)}.`);
+      if (value !== undefined || !fallback) return value;
+      if (fallback.type === 'Literal') return fallback.value;
+      throw new EvaluationError(
+        `#${name} is missing, and a rule can see a default only if it is a literal. Pass the argument, or use DefaultValuePipe.`,
+      );
+    };
+  }
+
   private fromRoute(): Named[] {
     const route: Record<string, { index: number; data?: unknown }> =
       Reflect.getMetadata('__routeArguments__', this.prototype.constructor, this.key) ?? {};
@@ -71,29 +92,7 @@ export class Parameters {
     });
   }
 
-  /** From the class's source, which still has the method as it was written, whatever has wrapped it since. */
   private get declared(): readonly Pattern[] | undefined {
-    if (this.parsed === null) this.parsed = methodsOf(this.prototype.constructor).get(this.key);
-    return this.parsed;
+    return sourceOf(this.prototype).methods.get(this.key);
   }
-}
-
-const parsedClasses = new WeakMap<object, Map<MethodKey, readonly Pattern[]>>();
-
-function methodsOf(type: object): Map<MethodKey, readonly Pattern[]> {
-  let methods = parsedClasses.get(type);
-  if (methods) return methods;
-  parsedClasses.set(type, (methods = new Map()));
-  try {
-    const options = { ecmaVersion: 'latest', allowImportExportEverywhere: true, checkPrivateFields: false } as const;
-    const { body } = parseExpressionAt(Function.prototype.toString.call(type), 0, options) as ClassExpression;
-    for (const member of body.body) {
-      if (member.type !== 'MethodDefinition' || member.static || member.computed || member.kind !== 'method') continue;
-      if (member.key.type === 'Identifier') methods.set(member.key.name, member.value.params);
-      if (member.key.type === 'Literal') methods.set(String(member.key.value), member.value.params);
-    }
-  } catch {
-    // Not the source of a class. Its parameters then have no names of their own, and a rule that uses one says so.
-  }
-  return methods;
 }

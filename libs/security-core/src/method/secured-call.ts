@@ -8,7 +8,7 @@ import { kindOf } from '../expression/values.js';
 import type { Method } from './class-hierarchy.js';
 import { filterCollection, isCollection } from './collection-filter.js';
 import type { FilterInvocation, MethodInvocation } from './method-invocation.js';
-import { argumentReader, type Check, firstRefusing, type MethodPolicy } from './method-policy.js';
+import { type Check, firstRefusing, type MethodPolicy } from './method-policy.js';
 
 /** What the method is declared to give, and so how a denial is delivered. */
 export type Returns = 'value' | 'promise' | 'observable';
@@ -37,7 +37,10 @@ export function callSecured(
 }
 
 function flatten(stream: Awaitable<Observable<unknown>>): Observable<unknown> {
-  return isThenable(stream) ? from(stream).pipe(mergeAll()) : stream;
+  if (!isThenable(stream)) return stream;
+  // The subscriber may come long after a denial, or never, and an unhandled rejection ends the process.
+  stream.then(undefined, () => {});
+  return from(stream).pipe(mergeAll());
 }
 
 function toObservable(value: unknown): Observable<unknown> {
@@ -67,12 +70,15 @@ class SecuredCall {
 
   private filterArguments(): Awaitable<unknown> {
     return mapInOrder(this.policy.preFilters, ({ rule, parameter }) =>
-      andThen(this.filter(rule, argumentReader(parameter)(this.call)), (kept) => {
-        const args = [...this.call.args];
-        if (parameter.isRest) args.splice(parameter.index, Infinity, ...(kept as unknown[]));
-        else args[parameter.index] = kept;
-        this.call = { target: this.call.target, args };
-      }),
+      andThen(
+        this.filter(rule, parameter.isRest ? this.call.args.slice(parameter.index) : this.call.args[parameter.index]),
+        (kept) => {
+          const args = [...this.call.args];
+          if (parameter.isRest) args.splice(parameter.index, Infinity, ...(kept as unknown[]));
+          else args[parameter.index] = kept;
+          this.call = { target: this.call.target, args };
+        },
+      ),
     );
   }
 

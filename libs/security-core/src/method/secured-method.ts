@@ -2,14 +2,21 @@ import { types } from 'node:util';
 import { Observable } from 'rxjs';
 import { hasMethod } from '../components/component.js';
 import { scopes } from '../context/security-context-holder.js';
+import { UNSECURED } from '../expression/methods.js';
 import { declarerOf, markInherited, type Method, methodKeys, ownMethod } from './class-hierarchy.js';
 import { isRestriction, type MethodKey } from './declared-rules.js';
 import { effectiveRules } from './effective-rules.js';
 import { MethodPolicies } from './method-policies.js';
 import { callSecured, type Returns } from './secured-call.js';
 
-// The wrapper that enforces a method's rules. If other decorators have wrapped it since, a new one takes over.
-const wrappers = new WeakMap<object, Map<MethodKey, { wrapper: Method; retire(): void }>>();
+/** One secured method. It has several wrappers if other decorators sit between ours. */
+interface Site {
+  outermost: Method | undefined;
+}
+
+const sites = new WeakMap<object, Map<MethodKey, Site>>();
+/** The method whose outer wrapper has checked the call that is on its way in, on the stack right now. */
+let checked: Site | undefined;
 const allWrappers = new WeakSet<Method>();
 
 /**
@@ -17,23 +24,34 @@ const allWrappers = new WeakSet<Method>();
  * request-scoped instances and self-calls go through it too.
  */
 export function secure(method: Method, holder: object, key: MethodKey): Method {
-  const ofHolder = wrappers.get(holder) ?? new Map<MethodKey, { wrapper: Method; retire(): void }>();
-  const earlier = ofHolder.get(key);
-  if (earlier?.wrapper === method) return method;
-  earlier?.retire();
+  const ofHolder = sites.get(holder) ?? new Map<MethodKey, Site>();
+  const site = ofHolder.get(key) ?? { outermost: undefined };
+  if (site.outermost === method) return method;
+  sites.set(holder, ofHolder.set(key, site));
 
-  let retired = false;
+  const forInnerWrapper = site.outermost && site;
+  const proceed: Method = function (...args) {
+    const before = checked;
+    checked = forInnerWrapper;
+    try {
+      return method.apply(this, args);
+    } finally {
+      checked = before;
+    }
+  };
+
   let declarer: object | undefined;
   const returns = declaredResult(method, holder, key);
   const call: Method = function (...args) {
-    if (retired) return method.apply(this, args);
+    // Reached any other way, as through a copy that was bound earlier, an inner wrapper checks for itself.
+    if (checked === site && site.outermost !== wrapper) return proceed.apply(this, args);
     declarer ??= declarerOf(holder, key) ?? holder;
     const receiver: object = Object.prototype.isPrototypeOf.call(holder, this as object)
       ? Object.getPrototypeOf(this)
       : holder;
     const scope = scopes.getStore();
     const policy = MethodPolicies.forCall(this, receiver, scope).get(receiver, declarer, key);
-    return callSecured(policy, method, returns, { target: this, args }, scope);
+    return callSecured(policy, proceed, returns, { target: this, args }, scope);
   };
   // An async method rejects and never throws, and other decorators can still tell that it is async.
   const wrapper: Method = isAsync(method)
@@ -44,7 +62,8 @@ export function secure(method: Method, holder: object, key: MethodKey): Method {
 
   disguise(wrapper, method);
   allWrappers.add(wrapper);
-  wrappers.set(holder, ofHolder.set(key, { wrapper, retire: () => (retired = true) }));
+  Object.defineProperty(wrapper, UNSECURED, { value: proceed });
+  site.outermost = wrapper;
   return wrapper;
 }
 

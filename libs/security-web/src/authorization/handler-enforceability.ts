@@ -1,3 +1,4 @@
+import { RequestMethod } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import type { Faults } from 'nest-security/security-core';
 import type { Handler } from './handlers.js';
@@ -18,11 +19,13 @@ export function checkEnforceable(
     ...config.getGlobalRequestInterceptors().map(({ metatype }) => metatype),
     ...[type, method].flatMap((target) => Reflect.getMetadata('__interceptors__', target) ?? []),
   ];
-  if (interceptors.some(isNestCache)) {
+  const verb: RequestMethod = Reflect.getMetadata('method', method);
+  const isCacheable = verb === RequestMethod.GET || verb === RequestMethod.ALL;
+  if (isCacheable && interceptors.some(isNestCache)) {
     faults.add(
       policy.name,
       "Its rule needs the arguments or the result, so CacheInterceptor would serve one caller's answer to the next. " +
-        'Take the interceptor off this handler, and cache in a service below the rule.',
+        'Bind the interceptor to other handlers only, and cache in a service below the rule.',
     );
   }
 

@@ -26,11 +26,18 @@ export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
   const { writeHead, write, end } = response as unknown as { writeHead: WriteHead; write: Write; end: Write };
   let replaced = false;
 
-  const isUnchecked = (status: number): boolean =>
-    (exchange.awaitsChain || exchange.pendingHandler?.settled === false) &&
-    !exchange.refusal &&
-    (status < 300 || status === 304) &&
-    !response.headersSent;
+  const isUnchecked = (status: number): boolean => {
+    if (exchange.refusal || response.headersSent) return false;
+    // Middleware may redirect, say to HTTPS. A handler's redirect is its answer.
+    if (exchange.awaitsChain) return status < 300 || status === 304;
+    return exchange.pendingHandler?.settled === false && !exchange.pendingHandler.isStream && status < 400;
+  };
+
+  // An event stream may send its head, and a blank line, before the handler has run, and tells of a denial in an event.
+  const isUncheckedEvent = (chunk: unknown): boolean =>
+    exchange.pendingHandler?.isStream === true &&
+    !exchange.pendingHandler.settled &&
+    /^(?!event: error\n)(?:.*\n)*?data:/.test(String(chunk));
 
   const checkedWriteHead: WriteHead = function (status, reason, headers) {
     if (replaced) return this;
@@ -57,6 +64,11 @@ export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
   const checked = (original: Write, result: unknown): Write =>
     function (...args) {
       if (isUnchecked(this.statusCode)) this.writeHead(this.statusCode);
+      if (!replaced && isUncheckedEvent(args[0])) {
+        report(exchange, this.statusCode);
+        end.call(this);
+        replaced = true;
+      }
       if (!replaced) return original.apply(this, args);
       const callback = args.at(-1);
       if (typeof callback === 'function') process.nextTick(callback);

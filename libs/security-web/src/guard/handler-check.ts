@@ -55,10 +55,10 @@ export class HandlerCheck {
 
 function admit(exchange: Exchange, policy: MethodPolicy, context: ExecutionContext): void {
   exchange.grantedHandler = policy;
-  // An event stream sends its head before the handler has run.
-  const mustBeCalled = policy.needsCall && !Reflect.hasMetadata('__sse__', context.getHandler());
-  exchange.pendingHandler = mustBeCalled ? { policy, settled: false } : undefined;
-  if (mustBeCalled) armBackstop(exchange, false);
+  exchange.pendingHandler = undefined;
+  if (!policy.needsCall) return;
+  exchange.pendingHandler = { policy, isStream: Reflect.hasMetadata('__sse__', context.getHandler()), settled: false };
+  armBackstop(exchange, false);
 }
 
 /** Nest has no way for a guard to say "already answered": `true` runs the handler and `false` answers again. */
