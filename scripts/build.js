@@ -18,7 +18,7 @@ await build({
   platform: 'node',
   target: 'node20',
   keepNames: true,
-  external: ['nest-security', '@nestjs/*', 'rxjs', 'reflect-metadata', 'valibot', 'acorn'],
+  external: ['nest-security', '@nestjs/*', 'rxjs', 'reflect-metadata', 'valibot', 'acorn', 'lru-cache'],
 });
 
 for (const lib of libs) writeFileSync(`dist/cjs/${lib}.d.cts`, `export * from '../libs/${lib}/src/index.js';\n`);

@@ -24,7 +24,7 @@ it('prints commands that work as pasted, and stops cleanly on Ctrl-C', async () 
   });
   demo.kill('SIGINT');
 
-  expect(stdout.match(/(?<=-> )\d+/g)).toEqual(['401', '200', '403', '201', '403', '204']);
+  expect(stdout.match(/(?<=-> )\d+/g)).toEqual(['401', '200', '403', '201', '403', '204', '200', '401']);
   expect(stdout).toContain('"author":"demo-client","text":"Hello"');
   expect([await closed, output.stderr]).toEqual([[0, null], '']);
 });

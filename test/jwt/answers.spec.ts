@@ -24,7 +24,7 @@ const CASES = {
   wrongScope: [
     await provider.token({ scope: 'message:write' }),
     403,
-    `Bearer error="insufficient_scope", error_description="The request requires higher privileges than provided by the access token.", ${URI}`,
+    `Bearer error="insufficient_scope", error_description="The request requires higher privileges than provided by the access token.", ${URI}, scope="message:read"`,
   ],
   expired: [
     await provider.token({ claims: { iat: now() - 900, exp: now() - 300 } }),

@@ -56,8 +56,11 @@ describe.each(adapters)('on %s', (adapter) => {
         expect([claims, await api.verdict(forge(claims))]).toEqual([claims, '401 jwt_claim_invalid']);
       }
       expect(await api.verdict(forge({ iss: undefined }))).toBe('401 jwt_issuer_mismatch');
-      expect(await api.verdict(forge({ cnf: { jkt: 'thumbprint' } }))).toBe('401 jwt_sender_constrained');
-      expect(await api.verdict(forge({ cnf: { 'x5t#S256': 'thumbprint' } }))).toBe('401 jwt_sender_constrained');
+      expect(await api.verdict(forge({ cnf: { jkt: 'thumbprint' } }))).toBe('401 token_sender_constrained');
+      expect(await api.verdict(forge({ cnf: { 'x5t#S256': 'thumbprint' } }))).toBe('401 certificate_mismatch');
+      expect(await api.verdict(forge({ cnf: { kid: 'a method that we do not know' } }))).toBe(
+        '401 token_sender_constrained',
+      );
     });
 
     it('wants one of the audiences, whole', async () => {

@@ -34,7 +34,7 @@ describe('start-up stops, naming the place and the fix, for', () => {
     [jwt({ issuerUri: 'http://idp.example' }), 'issuerUri: Plain http: is allowed on loopback only.'],
     [jwt({ jwkSetUri: 'http://127.0.0.1.example/keys' }), 'jwkSetUri: Plain http: is allowed on loopback only.'],
     [jwt({}), 'resourceServer.jwt: Say where the keys are'],
-    [{ resourceServer: {} }, 'resourceServer.jwt: It is required.'],
+    [{ resourceServer: {} }, 'resourceServer: Give jwt, opaqueToken, tenants or authenticationManagerResolver.'],
     [jwt({ secret, jwkSetUri: issuerUri }), 'jwkSetUri and secret each say where the keys are. Keep one.'],
     [jwt({ secret: 's'.repeat(31) }), 'secret: It has 31 bytes, and HS256 needs at least 32.'],
     [jwt({ secret: `${secret}\n` }), 'secret: It starts or ends with white space'],
@@ -51,7 +51,56 @@ describe('start-up stops, naming the place and the fix, for', () => {
       jwt({ issuerUri: 'https://login.microsoftonline.com/common/v2.0' }),
       'allowedTenants: The issuer stands for every tenant.',
     ],
-    [{ resourceServer: { jwt: { secret }, realm: 'a"b' } }, 'realm: Use up to 200 printable ASCII characters'],
+    [{ resourceServer: { jwt: { secret }, realm: 'a"b' } }, 'realm: Use a short line of printable ASCII'],
+    [
+      { resourceServer: { opaqueToken: { issuerUri } } },
+      'resourceServer.opaqueToken: Give introspectionUri or issuerUri, with clientId',
+    ],
+    [{ resourceServer: { opaqueToken: { issuerUri, clientId: 'a' } } }, 'Give clientId and clientSecret together.'],
+    [
+      { resourceServer: { opaqueToken: { issuerUri: 'http://idp.example', clientId: 'a', clientSecret: secret } } },
+      'issuerUri: Plain http:',
+    ],
+    [
+      { resourceServer: { jwt: { secret }, tenants: () => {} } },
+      'resourceServer.jwt: Beside "tenants" it would have no effect.',
+    ],
+    [
+      { resourceServer: { jwt: { secret }, authenticationManagerResolver: () => {} } },
+      'authenticationManagerResolver: It decides alone.',
+    ],
+    [
+      { resourceServer: { tenants: [{ jwt: { issuerUri, audience: [] } }] } },
+      'resourceServer.tenants[0].jwt.audience: There is no such option.',
+    ],
+    [{ resourceServer: { tenants: [{}] } }, 'tenants[0]: Give jwt, opaqueToken or both.'],
+    [{ resourceServer: { tenants: [{ jwt: { secret } }] } }, "tenants[0]: A tenant is found by its token's iss."],
+    [
+      { resourceServer: { tenants: [{ jwt: { issuerUri } }, { jwt: { issuerUri: `${issuerUri}/` } }] } },
+      'tenants[1]: resourceServer.tenants[0] has the issuer',
+    ],
+    [
+      { resourceServer: { tenants: [{ jwt: { issuerUri }, opaqueToken: { introspector: () => ({}) } }] } },
+      'tenants[0].opaqueToken: An opaque token names no issuer',
+    ],
+    [
+      { resourceServer: { tenants: [{ opaqueToken: { issuerUri } }] } },
+      'tenants[0].opaqueToken: Give introspectionUri',
+    ],
+    [
+      { resourceServer: { jwt: { secret }, dpop: { algorithms: ['HS256'] } } },
+      'dpop.algorithms[0]: "HS256" is not allowed.',
+    ],
+    [
+      { resourceServer: { jwt: { secret }, bearerToken: { headerName: 'X Token' } } },
+      'headerName: Expected the name of a header',
+    ],
+    [
+      { securityMatcher: '/api/**', resourceServer: { jwt: { secret }, protectedResourceMetadata: true } },
+      'This chain serves GET /.well-known/oauth-protected-resource',
+    ],
+    [{ clientCertificateHeader: 'X-Cert' }, 'clientCertificateHeader: It counts only from trustedProxies.'],
+    [rule({ access: 'authenticatedWithin(0)' }), 'takes a whole number of seconds above 0'],
     [
       rule({ access: "hasRol('A')" }),
       `authorizeHttpRequests[0].access: There is no function "hasRol". Did you mean "hasRole"?\n      hasRol('A')\n      ^`,

@@ -1,26 +1,30 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
+import { request as secureRequest } from 'node:https';
 
 /** Sends the target exactly as given, which `fetch` would not. */
-export function send(port, method, path, { token, headers = {}, body, agent = false } = {}) {
+export function send(port, method, path, { token, headers = {}, body, agent = false, tls } = {}) {
   const all = Array.isArray(headers) ? headers : { ...(token && { authorization: `Bearer ${token}` }), ...headers };
   return new Promise((resolve, reject) => {
-    const outgoing = request({ host: '127.0.0.1', port, method, path, headers: all, agent }, (response) => {
-      const chunks = [];
-      response.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
-      response.on('end', () => {
-        const text = Buffer.concat(chunks).toString();
-        const { statusCode: status, headers } = response;
-        const isJson = headers['content-type']?.includes('json') && text !== '';
-        resolve({
-          status,
-          headers,
-          text,
-          body: isJson ? JSON.parse(text) : text,
-          challenge: headers['www-authenticate'],
+    const outgoing = (tls ? secureRequest : request)(
+      { host: '127.0.0.1', port, method, path, headers: all, agent, ...tls },
+      (response) => {
+        const chunks = [];
+        response.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
+        response.on('end', () => {
+          const text = Buffer.concat(chunks).toString();
+          const { statusCode: status, headers } = response;
+          const isJson = headers['content-type']?.includes('json') && text !== '';
+          resolve({
+            status,
+            headers,
+            text,
+            body: isJson ? JSON.parse(text) : text,
+            challenge: headers['www-authenticate'],
+          });
         });
-      });
-    });
+      },
+    );
     outgoing.on('error', reject);
     if (typeof body === 'function') void body(outgoing);
     else outgoing.end(body);

@@ -35,16 +35,21 @@ export class MessagesController {
 }
 
 /** The messages API as a resource server with these `jwt` options. */
-export async function startApi(adapter, jwt, { security, ...parts } = {}) {
-  const options = { resourceServer: { jwt: { audiences: ['messages'], ...jwt } }, ...security };
+export function startApi(adapter, jwt, parts) {
+  return startServer(adapter, { jwt: { audiences: ['messages'], ...jwt } }, parts);
+}
+
+/** The same, with these `resourceServer` options. */
+export async function startServer(adapter, resourceServer, { security, ...parts } = {}) {
+  const options = { resourceServer, ...security };
   const app = await startApp(adapter, options, { controllers: [MessagesController], ...parts });
-  const me = async (token) => app.get('/me', { token: await token });
+  const me = async (token, headers) => app.get('/me', { token: await token, headers });
   return {
     ...app,
     me,
     /** `'ok'`, or the status and code of the refusal. */
-    async verdict(token) {
-      const { status, body } = await me(token);
+    async verdict(token, headers) {
+      const { status, body } = await me(token, headers);
       return status === 200 ? 'ok' : `${status} ${body.code}`;
     },
   };

@@ -28,15 +28,20 @@ export function newKey(type = 'RSA', kid = randomUUID()) {
   return { kid, privateKey, publicKey, jwk: { ...publicKey.export({ format: 'jwk' }), kid } };
 }
 
-const SCOPES = ['message:read', 'message:write', 'admin'];
+// With characters that Basic authentication has to encode.
+export const API_CLIENT = { clientId: 'api:orders', clientSecret: 'a-b_c+d/e %f' };
+
+const SCOPES = ['openid', 'offline_access', 'email', 'message:read', 'message:write', 'admin'];
 
 function configuration(keys) {
-  const wishes = (ctx) => JSON.parse(ctx.get('x-test-token'));
+  const wishes = (ctx) => JSON.parse(ctx.get('x-test-token') || '{}');
   return {
     jwks: { keys: keys.map(({ privateKey, kid }) => ({ ...privateKey.export({ format: 'jwk' }), kid })) },
     cookies: { keys: [randomUUID()] },
     scopes: SCOPES,
-    ttl: { ClientCredentials: 600 },
+    ttl: { ClientCredentials: 600, AccessToken: 600, RefreshToken: 600, Grant: 600 },
+    claims: { openid: ['sub'], email: ['email', 'acr'] },
+    findAccount: (_ctx, sub) => ({ accountId: sub, claims: () => ({ sub, email: `${sub}@example.com` }) }),
     clients: [
       {
         client_id: 'client',
@@ -45,11 +50,30 @@ function configuration(keys) {
         response_types: [],
         redirect_uris: [],
       },
+      {
+        client_id: 'bound',
+        client_secret: 'secret',
+        grant_types: ['client_credentials'],
+        response_types: [],
+        redirect_uris: [],
+        tls_client_certificate_bound_access_tokens: true,
+      },
+      {
+        client_id: API_CLIENT.clientId,
+        client_secret: API_CLIENT.clientSecret,
+        grant_types: [],
+        response_types: [],
+        redirect_uris: [],
+      },
     ],
     formats: { customizers: { jwt: (ctx, _token, jwt) => void Object.assign(jwt.payload, wishes(ctx).claims) } },
     features: {
       devInteractions: { enabled: false },
       clientCredentials: { enabled: true },
+      introspection: { enabled: true, allowedPolicy: () => true },
+      revocation: { enabled: true, allowedPolicy: () => true },
+      dPoP: { enabled: true },
+      mTLS: { enabled: true, certificateBoundAccessTokens: true, getCertificate: (ctx) => wishes(ctx).certificate },
       resourceIndicators: {
         enabled: true,
         defaultResource: () => 'urn:test:api',
@@ -64,6 +88,7 @@ function configuration(keys) {
 
 /** A real OpenID provider on loopback. It signs with the first key that fits. */
 export async function startProvider(keys = [newKey()]) {
+  let oidc;
   let handle;
   const requests = [];
   const serve = (request, response) => {
@@ -77,6 +102,7 @@ export async function startProvider(keys = [newKey()]) {
     keys,
     requests,
     keyFetches: () => requests.filter((url) => url === '/jwks').length,
+    introspections: () => requests.filter((url) => url === '/token/introspection').length,
     close: () => http.close(),
 
     async reopen() {
@@ -85,23 +111,55 @@ export async function startProvider(keys = [newKey()]) {
 
     async useKeys(newKeys) {
       provider.keys = newKeys;
-      handle = await quietly(() => new Provider(provider.issuer, configuration(newKeys)).callback());
+      oidc = await quietly(() => new Provider(provider.issuer, configuration(newKeys)));
+      handle = oidc.callback();
     },
 
     /** By client credentials. `claims` are added before the provider signs. */
-    async token({ scope = 'message:read', audience = 'messages', alg = 'RS256', format = 'jwt', claims = {} } = {}) {
+    async token({
+      scope = 'message:read',
+      audience = 'messages',
+      alg = 'RS256',
+      format = 'jwt',
+      claims = {},
+      dpop,
+      certificate,
+    } = {}) {
       const response = await fetch(`${provider.issuer}/token`, {
         method: 'POST',
         headers: {
-          authorization: `Basic ${btoa('client:secret')}`,
+          authorization: `Basic ${btoa(certificate ? 'bound:secret' : 'client:secret')}`,
+          ...(dpop && { dpop }),
           connection: 'close',
-          'x-test-token': JSON.stringify({ audience, alg, format, claims }),
+          'x-test-token': JSON.stringify({ audience, alg, format, claims, certificate }),
         },
         body: new URLSearchParams({ grant_type: 'client_credentials', scope }),
       });
       const reply = await response.json();
       if (!response.ok) throw new Error(JSON.stringify(reply));
       return reply.access_token;
+    },
+
+    /** An opaque `AccessToken` or `RefreshToken`, as the provider stores it at the end of a login. */
+    async userToken(accountId, scope, kind = 'AccessToken') {
+      const grant = new oidc.Grant({ accountId, clientId: 'client' });
+      grant.addOIDCScope(scope);
+      return new oidc[kind]({
+        accountId,
+        scope,
+        grantId: await grant.save(),
+        client: await oidc.Client.find('client'),
+      }).save();
+    },
+
+    async revoke(token) {
+      const headers = { authorization: `Basic ${btoa('client:secret')}`, connection: 'close' };
+      const response = await fetch(`${provider.issuer}/token/revocation`, {
+        method: 'POST',
+        headers,
+        body: new URLSearchParams({ token }),
+      });
+      if (!response.ok) throw new Error(await response.text());
     },
 
     /** With the provider's key, for tokens that it would never issue. */

@@ -1,6 +1,6 @@
-import { CLIENT } from './provider/embedded-provider.js';
+import { CLIENT, OPAQUE_RESOURCE } from './provider/embedded-provider.js';
 
-/** Only commands and blank lines follow the heading, so the whole block can be pasted into any POSIX shell. */
+/** The commands need only curl and sed, and have no comments among them, so they paste into any POSIX shell. */
 export function instructions(issuer: string, api: string): string {
   const token = (scope: string): string =>
     `$(curl -s -u ${CLIENT.id}:${CLIENT.secret} -d grant_type=client_credentials -d scope=${scope} ${issuer}/token | sed 's/.*"access_token":"\\([^"]*\\)".*/\\1/')`;
@@ -21,6 +21,13 @@ They answer 401 (no token), 200, 403 (wrong scope), 201, 403 (someone else's mes
   ${curl} -H "Authorization: Bearer $WRITE" -d text=Hello ${api}/messages
   ${curl} -H "Authorization: Bearer $WRITE" -X DELETE ${api}/messages/1
   ${curl} -H "Authorization: Bearer $WRITE" -X DELETE ${api}/messages/2
+
+The API takes opaque tokens too. These answer 200, and 401 once the token is revoked.
+
+  OPAQUE=${token(`message:read -d resource=${OPAQUE_RESOURCE}`)}
+  ${curl} -H "Authorization: Bearer $OPAQUE" ${api}/messages
+  curl -s -u ${CLIENT.id}:${CLIENT.secret} -d "token=$OPAQUE" ${issuer}/token/revocation
+  ${curl} -H "Authorization: Bearer $OPAQUE" ${api}/messages
 
 Press Ctrl-C to stop.`;
 }

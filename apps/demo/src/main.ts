@@ -1,11 +1,11 @@
 import { NestFactory } from '@nestjs/core';
 import { instructions } from './instructions.js';
 import { MessagesModule } from './messages/messages.module.js';
-import { startProvider } from './provider/embedded-provider.js';
+import { API_CLIENT, startProvider } from './provider/embedded-provider.js';
 
 const provider = await listenOn('PROVIDER_PORT', 9000, startProvider);
 
-const app = await NestFactory.create(MessagesModule.trusting(provider.issuer), {
+const app = await NestFactory.create(MessagesModule.trusting(provider.issuer, API_CLIENT), {
   logger: ['error', 'warn'],
   forceCloseConnections: true,
 });

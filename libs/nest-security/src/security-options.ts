@@ -48,6 +48,9 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
     },
     {
       check(given, fault) {
+        if (given.clientCertificateHeader && !given.trustedProxies?.length) {
+          fault('It counts only from trustedProxies. List your proxy there.', 'clientCertificateHeader');
+        }
         for (const key of given.chains ? Object.keys(chain) : []) {
           if (key in given)
             fault('Beside "chains" it would have no effect. Move it into the chains that need it.', key);

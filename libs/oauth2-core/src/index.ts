@@ -1,9 +1,21 @@
 export * from './claims/authorities-mapper.js';
+export * from './claims/deep-freeze.js';
+export * from './encoding/jwt-encoder.js';
 export * from './jwt/jwt-decoder.js';
 export * from './jwt/jwt-decoders.js';
 export { checkJwtDecoderOptions, jwtDecoderEntries, type JwtDecoderOptions } from './jwt/jwt-options.js';
 export * from './jwt/jwt.js';
-export { claimAsText } from './jwt/registered-claims.js';
-export type { JwsAlgorithm } from './keys/verification-key.js';
+export { claimAsText, normalizeClaims } from './jwt/registered-claims.js';
+export { audienceCheck, timeCheck } from './jwt/token-checks.js';
+export * from './jwt/unverified-jwt.js';
+export { fromJwk, type JwsAlgorithm, PUBLIC_KEY_ALGORITHMS } from './keys/verification-key.js';
 export * from './oauth2-core.module.js';
-export { type ProviderHttpOptions, providerHttpSchema } from './provider/provider-http.js';
+export * from './provider/discovered-endpoints.js';
+export { issuerOf, TENANT_PLACEHOLDER } from './provider/discovery.js';
+export {
+  findTransportFault,
+  isJsonObject,
+  ProviderHttp,
+  type ProviderHttpOptions,
+  providerHttpSchema,
+} from './provider/provider-http.js';

@@ -1,5 +1,17 @@
 export * from './bearer/bearer-token-authentication-token.js';
 export { InvalidBearerTokenException } from './bearer/bearer-token-exceptions.js';
+export { type BearerTokenOptions, BearerTokenResolver } from './bearer/bearer-token-resolver.js';
+export type { DpopOptions } from './binding/dpop-verifier.js';
+export * from './introspection/bearer-token-authentication.js';
+export * from './introspection/opaque-token-introspector.js';
+export type { OpaqueTokenOptions } from './introspection/opaque-token-options.js';
+export * from './introspection/recipes.js';
 export * from './jwt/jwt-authentication-token.js';
-export * from './resource-server-options.js';
+export type { JwtOptions } from './jwt/jwt-options.js';
+export type { ProtectedResourceMetadataOptions } from './metadata/protected-resource-metadata.js';
+export * from './presets/jwt-presets.js';
+export * from './propagation/axios-interceptor.js';
+export { type BearerTokenRelayOptions, createBearerTokenFetch } from './propagation/bearer-token-relay.js';
+export { type ResourceServerOptions, resourceServerSchema } from './resource-server-options.js';
 export * from './resource-server.module.js';
+export { type TenantOptions, TenantResolver, type TokenManagerResolver } from './tenants/tenant-options.js';

@@ -1,18 +1,25 @@
 import { Injectable } from '@nestjs/common';
-import { authoritiesMapper, JwtDecoders } from 'nest-security/oauth2-core';
-import { Components, SecurityEnvironment } from 'nest-security/security-core';
+import { andThen, Components, SecurityEnvironment } from 'nest-security/security-core';
 import { type ChainSetup, SecurityConfigurer, type SecurityContribution } from 'nest-security/security-web';
 import { BearerChallenges } from './bearer/bearer-challenges.js';
 import { BearerTokenAuthenticationFilter } from './bearer/bearer-token-authentication-filter.js';
-import { HeaderBearerTokenResolver } from './bearer/bearer-token-resolver.js';
-import { JwtAuthenticationProvider } from './jwt/jwt-authentication-provider.js';
-import { JwtAuthenticationConverter } from './jwt/jwt-authentication-token.js';
-import type { JwtOptions, ResourceServerOptions } from './resource-server-options.js';
+import { BearerTokenAuthenticationProvider } from './bearer/bearer-token-authentication-provider.js';
+import {
+  type BearerTokenOptions,
+  BearerTokenResolver,
+  checkSyntax,
+  type FindToken,
+  tokenFinder,
+} from './bearer/bearer-token-resolver.js';
+import { DpopVerifier } from './binding/dpop-verifier.js';
+import { protectedResourceMetadata } from './metadata/protected-resource-metadata.js';
+import { isResolver, type ResourceServerOptions } from './resource-server-options.js';
+import { TokenRouting } from './tenants/token-routing.js';
 
 @Injectable()
 export class ResourceServerConfigurer extends SecurityConfigurer {
   constructor(
-    private readonly decoders: JwtDecoders,
+    private readonly routing: TokenRouting,
     private readonly components: Components,
     private readonly environment: SecurityEnvironment,
   ) {
@@ -20,30 +27,45 @@ export class ResourceServerConfigurer extends SecurityConfigurer {
   }
 
   async configure(chain: ChainSetup): Promise<SecurityContribution | undefined> {
-    const { resourceServer } = chain.options as { resourceServer?: ResourceServerOptions };
-    if (!resourceServer?.jwt) return undefined;
+    const { resourceServer: options } = chain.options as { resourceServer?: ResourceServerOptions };
+    if (!options) return undefined;
+    const place = chain.placeOf('resourceServer');
+    const { bearerToken, dpop: dpopOptions, protectedResourceMetadata: metadataOptions } = options;
 
-    const resolver = new HeaderBearerTokenResolver(this.environment.limits.tokenBytes);
-    const challenges = new BearerChallenges(resolver, resourceServer.realm);
+    const sources = (isResolver(bearerToken) ? undefined : bearerToken) as BearerTokenOptions | undefined;
+    const findToken = sources
+      ? tokenFinder(sources)
+      : await this.ownOrDefaultFinder(bearerToken, `${place}.bearerToken`);
+    const dpop = dpopOptions ? new DpopVerifier(orDefaults(dpopOptions), this.environment) : undefined;
+    const metadata = metadataOptions
+      ? protectedResourceMetadata(orDefaults(metadataOptions), options, sources ?? {}, dpop)
+      : undefined;
+    const challenges = new BearerChallenges(options.realm, dpop, metadata?.urlOf);
+
     return {
-      filters: [{ use: new BearerTokenAuthenticationFilter(resolver), at: 'bearerToken' }],
-      authenticationProviders: [await this.jwtProvider(resourceServer.jwt, chain.placeOf('resourceServer.jwt'))],
+      filters: [
+        {
+          use: new BearerTokenAuthenticationFilter(findToken, dpop, this.environment.limits.tokenBytes),
+          at: 'bearerToken',
+        },
+      ],
+      authenticationProviders: [new BearerTokenAuthenticationProvider(await this.routing.create(options, place))],
       authenticationEntryPoint: challenges,
       accessDeniedHandler: challenges,
+      endpoints: metadata ? [metadata.endpoint] : [],
     };
   }
 
-  private async jwtProvider(options: JwtOptions, place: string): Promise<JwtAuthenticationProvider> {
-    return new JwtAuthenticationProvider(
-      await this.decoders.create(options, place),
-      authoritiesMapper(options, this.environment.log),
-      options.principalClaimName ?? 'sub',
-      await this.components.resolveOrPublished(
-        options.authenticationConverter,
-        JwtAuthenticationConverter,
-        `${place}.authenticationConverter`,
-        'convert',
-      ),
-    );
+  private async ownOrDefaultFinder(named: unknown, place: string): Promise<FindToken> {
+    const resolver = await this.components.resolveOrPublished(named, BearerTokenResolver, place, 'resolve');
+    if (!resolver) return tokenFinder({});
+    return ({ request }) =>
+      andThen(resolver.resolve(request), (token) =>
+        token === undefined || token === null ? undefined : checkSyntax(typeof token === 'string' ? token : ''),
+      );
   }
+}
+
+function orDefaults<Options extends object>(options: Options | true): Partial<Options> {
+  return options === true ? {} : options;
 }

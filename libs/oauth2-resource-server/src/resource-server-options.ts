@@ -1,44 +1,63 @@
-import {
-  authoritiesEntries,
-  type AuthoritiesOptions,
-  checkJwtDecoderOptions,
-  jwtDecoderEntries,
-  type JwtDecoderOptions,
-} from 'nest-security/oauth2-core';
-import { type Component, componentOption, option, type OptionSchema } from 'nest-security/security-core';
+import { type Component, componentOption, hasMethod, option, type OptionSchema } from 'nest-security/security-core';
 import { QUOTABLE } from './bearer/bearer-challenges.js';
-import type { JwtAuthenticationConverter } from './jwt/jwt-authentication-token.js';
+import {
+  type BearerTokenOptions,
+  type BearerTokenResolver,
+  bearerTokenSchema,
+} from './bearer/bearer-token-resolver.js';
+import { type DpopOptions, dpopSchema } from './binding/dpop-verifier.js';
+import { metadataSchema, type ProtectedResourceMetadataOptions } from './metadata/protected-resource-metadata.js';
+import {
+  tenantEntries,
+  type TenantOptions,
+  type TenantResolver,
+  tenantSchema,
+  type TokenManagerResolver,
+} from './tenants/tenant-options.js';
 
-/** How JWTs are verified, and what they make of their caller. */
-export interface JwtOptions extends JwtDecoderOptions, AuthoritiesOptions {
-  /**
-   * The claim that gives the `Authentication` its name, which is empty if the token lacks it.
-   * @defaultValue 'sub'
-   */
-  readonly principalClaimName?: string;
-  readonly authenticationConverter?: Component<JwtAuthenticationConverter> | JwtAuthenticationConverter['convert'];
-}
-
-/** Makes a chain accept OAuth2 bearer tokens. */
-export interface ResourceServerOptions {
-  readonly jwt?: JwtOptions;
+/** Makes a chain accept OAuth2 access tokens. */
+export interface ResourceServerOptions extends TenantOptions {
+  /** In place of `jwt`: several providers, each found by the token's `iss`. */
+  readonly tenants?: readonly TenantOptions[] | Component<TenantResolver> | TenantResolver['resolve'];
+  /** In place of all three: picks the provider by the request's path, header or host. */
+  readonly authenticationManagerResolver?: Component<TokenManagerResolver> | TokenManagerResolver['resolve'];
+  readonly bearerToken?: BearerTokenOptions | Component<BearerTokenResolver> | BearerTokenResolver['resolve'];
+  readonly dpop?: DpopOptions | boolean;
+  readonly protectedResourceMetadata?: ProtectedResourceMetadataOptions | boolean;
   /** Sent in `WWW-Authenticate`. */
   readonly realm?: string;
 }
 
+export const isResolver = (value: unknown): boolean => typeof value === 'function' || hasMethod(value, 'resolve');
+
 /** @internal */
 export function resourceServerSchema(allowInsecureHttp: boolean): OptionSchema {
-  const jwt = option.object<JwtOptions>(
+  const tenants = option.list(tenantSchema(allowInsecureHttp));
+  const orFlag = (schema: OptionSchema): OptionSchema => option.or(schema, (value) => typeof value === 'boolean');
+  return option.object<ResourceServerOptions>(
     {
-      ...jwtDecoderEntries(allowInsecureHttp),
-      ...authoritiesEntries,
-      principalClaimName: option.text,
-      authenticationConverter: componentOption('a JwtAuthenticationConverter', ['convert'], { orFunction: true }),
+      ...tenantEntries(allowInsecureHttp),
+      tenants: option.or(tenants, isResolver),
+      authenticationManagerResolver: componentOption('an AuthenticationManagerResolver', ['resolve'], {
+        orFunction: true,
+      }),
+      bearerToken: option.or(bearerTokenSchema, isResolver),
+      dpop: orFlag(dpopSchema),
+      protectedResourceMetadata: orFlag(metadataSchema),
+      realm: option.refined<string>(option.text, (text) =>
+        QUOTABLE.test(text) ? undefined : 'Use a short line of printable ASCII, with no quote or backslash.',
+      ),
     },
-    { check: (options, fault) => checkJwtDecoderOptions(options, fault, allowInsecureHttp) },
+    {
+      check({ jwt, opaqueToken, tenants: given, authenticationManagerResolver }, fault) {
+        if (jwt && given) fault('Beside "tenants" it would have no effect. Make it one of the tenants.', 'jwt');
+        if (authenticationManagerResolver && (jwt ?? opaqueToken ?? given)) {
+          fault(
+            'It decides alone. Remove jwt, opaqueToken and tenants, and have it return those options.',
+            'authenticationManagerResolver',
+          );
+        }
+      },
+    },
   );
-  const realm = option.refined<string>(option.text, (text) =>
-    QUOTABLE.test(text) ? undefined : 'Use up to 200 printable ASCII characters, with no quote or backslash.',
-  );
-  return option.object<ResourceServerOptions>({ jwt, realm }, { required: ['jwt'] });
 }

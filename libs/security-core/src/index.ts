@@ -1,4 +1,5 @@
 export * from './async/awaitable.js';
+export * from './authentication/access-token.js';
 export * from './authentication/anonymous-authentication-token.js';
 export * from './authentication/authentication-exceptions.js';
 export * from './authentication/authentication-manager.js';
@@ -33,3 +34,5 @@ export { MethodPolicy } from './method/method-policy.js';
 export * from './method/method-security.js';
 export { disguise } from './method/secured-method.js';
 export * from './security-core.module.js';
+export * from './store/in-memory-security-store.js';
+export * from './store/security-store.js';

@@ -16,6 +16,11 @@ export interface SecurityWebOptions {
    * @defaultValue what each request asked for
    */
   readonly baseUrl?: string;
+  /**
+   * The header in which `trustedProxies` pass on the client's certificate. They must set or strip it on every request:
+   * a certificate is public, so whoever can send this header can claim any.
+   */
+  readonly clientCertificateHeader?: string;
   readonly firewall?: FirewallOptions;
   /**
    * Nest context types that the guard lets through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or
@@ -41,6 +46,7 @@ export const webEntries: OptionEntries<SecurityWebOptions> = {
   baseUrl: option.refined<string>(option.url, (url) =>
     /[?#]/.test(url) ? 'Leave out the query and fragment.' : undefined,
   ),
+  clientCertificateHeader: option.headerName,
   firewall: firewallSchema,
   unsecuredTransports: option.list(
     option.refined<string>(option.text, (type) =>

@@ -86,7 +86,11 @@ export class WebSecurity {
     platform.routes.onControllerRoute = (route) => publicHandlers.inspect(route);
 
     const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');
-    const deployment = { proxies: new TrustedProxies(options.trustedProxies), baseUrl };
+    const deployment = {
+      proxies: new TrustedProxies(options.trustedProxies),
+      baseUrl,
+      clientCertificateHeader: options.clientCertificateHeader?.toLowerCase(),
+    };
     platform.start(new Gate(selector, platform.routes, deployment, environment));
     this.guard.http = new HandlerCheck(selector, this.methodSecurity, environment, platform.routesAfterMiddleware);
     this.putGuardFirst();

@@ -10,7 +10,7 @@ import {
   ParseIntPipe,
   Post,
 } from '@nestjs/common';
-import { AuthenticationPrincipal, Jwt, PreAuthorize } from 'nest-security';
+import { Authentication, CurrentAuthentication, PreAuthorize } from 'nest-security';
 import { type Message, MessagesService } from './messages.service.js';
 
 @Controller('messages')
@@ -25,10 +25,10 @@ export class MessagesController {
 
   @Post()
   @PreAuthorize("hasAuthority('SCOPE_message:write')")
-  post(@AuthenticationPrincipal() jwt: Jwt, @Body('text') text: unknown): Message {
+  post(@CurrentAuthentication() caller: Authentication, @Body('text') text: unknown): Message {
     if (typeof text !== 'string' || text.trim() === '')
       throw new BadRequestException('Send a "text" that is not empty.');
-    return this.messages.add(jwt.subject ?? 'unknown', text);
+    return this.messages.add(caller.name, text);
   }
 
   @Delete(':id')

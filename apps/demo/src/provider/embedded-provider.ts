@@ -5,6 +5,10 @@ import type { AddressInfo } from 'node:net';
 import type { Configuration } from 'oidc-provider';
 
 export const CLIENT = { id: 'demo-client', secret: 'demo-secret' };
+/** The API's own client, for introspection. */
+export const API_CLIENT = { id: 'messages-api', secret: 'messages-api-secret' };
+/** A client that asks for this resource gets an opaque token. */
+export const OPAQUE_RESOURCE = 'urn:demo:messages:opaque';
 const SCOPES = ['message:read', 'message:write'];
 
 export interface EmbeddedProvider {
@@ -43,14 +47,27 @@ function configuration(): Configuration {
         response_types: [],
         redirect_uris: [],
       },
+      {
+        client_id: API_CLIENT.id,
+        client_secret: API_CLIENT.secret,
+        grant_types: [],
+        response_types: [],
+        redirect_uris: [],
+      },
     ],
     features: {
       devInteractions: { enabled: false },
       clientCredentials: { enabled: true },
+      introspection: { enabled: true, allowedPolicy: (_context, client) => client.clientId === API_CLIENT.id },
+      revocation: { enabled: true, allowedPolicy: (_context, client, token) => client.clientId === token.clientId },
       resourceIndicators: {
         enabled: true,
         defaultResource: () => 'urn:demo:messages',
-        getResourceServerInfo: () => ({ audience: 'messages', scope: SCOPES.join(' '), accessTokenFormat: 'jwt' }),
+        getResourceServerInfo: (_context, resource) => ({
+          audience: 'messages',
+          scope: SCOPES.join(' '),
+          accessTokenFormat: resource === OPAQUE_RESOURCE ? 'opaque' : 'jwt',
+        }),
       },
     },
   };

@@ -1,4 +1,5 @@
 import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { Components, configurationError, quote, SecurityEnvironment } from 'nest-security/security-core';
 import { jwkSetLoader } from '../keys/jwk-set-loader.js';
 import { fixedKeySource, type KeySource } from '../keys/key-source.js';
@@ -10,7 +11,7 @@ import { BadJwtException, ClaimSetConverter, JwtDecoder, JwtValidator } from './
 import { fixedKeysOf, type JwtDecoderOptions } from './jwt-options.js';
 import { Jwt } from './jwt.js';
 import { SignatureVerifier } from './signature-verifier.js';
-import { audienceCheck, requiredClaimsCheck, timeCheck, typeCheck } from './token-checks.js';
+import { audienceCheck, claimValuesCheck, requiredClaimsCheck, timeCheck, typeCheck } from './token-checks.js';
 import { type DecoderParts, ValidatingJwtDecoder } from './validating-jwt-decoder.js';
 
 /**
@@ -20,6 +21,8 @@ import { type DecoderParts, ValidatingJwtDecoder } from './validating-jwt-decode
 @Injectable()
 export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdown {
   private readonly sources = new Map<string, KeySource>();
+  /** These load when a token needs them and hold no timer, so they can simply be forgotten. */
+  private tenantSources: LRUCache<string, KeySource> | undefined;
 
   constructor(
     private readonly http: ProviderHttp,
@@ -33,13 +36,17 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
   }
 
   onApplicationShutdown(): void {
-    for (const source of this.sources.values()) source.close();
+    for (const source of [...this.sources.values(), ...(this.tenantSources?.values() ?? [])]) source.close();
     this.http.close();
   }
 
-  async create(options: JwtDecoderOptions, place: string): Promise<JwtDecoder> {
+  /** @param isTenant - a tenant's keys load lazily, and a decoder that a module provides never stands in for them. */
+  async create(options: JwtDecoderOptions, place: string, isTenant: boolean): Promise<ValidatingJwtDecoder> {
     const { components } = this;
-    const own = await components.resolveOrPublished(options.decoder, JwtDecoder, `${place}.decoder`, 'decode');
+    const own =
+      isTenant && !options.decoder
+        ? undefined
+        : await components.resolveOrPublished(options.decoder, JwtDecoder, `${place}.decoder`, 'decode');
     const converter = await components.resolveOrPublished(
       options.claimSetConverter,
       ClaimSetConverter,
@@ -51,7 +58,7 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
       named.map((each, index) => components.resolve<JwtValidator>(each, `${place}.validators[${index}]`, 'validate')),
     );
 
-    const verifier = own ? delegateTo(own, options) : this.createVerifier(options, place);
+    const verifier = own ? delegateTo(own, options) : this.createVerifier(options, place, isTenant);
     // Whether a token may lack `exp` is for a user's own decoder to say, unless the option does.
     const required = { requireExpiration: !own, ...options };
     const checks = [
@@ -60,25 +67,24 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
       timeCheck(options, place),
       issuerCheck(options, place),
       audienceCheck(options, place) ?? [],
+      claimValuesCheck(options, place) ?? [],
     ].flat();
     return new ValidatingJwtDecoder({ verifier, converter, checks, validators, place });
   }
 
-  private createVerifier(options: JwtDecoderOptions, place: string): SignatureVerifier {
+  private createVerifier(options: JwtDecoderOptions, place: string, isTenant: boolean): SignatureVerifier {
     const keys = fixedKeysOf(options);
-    const source = keys ? fixedKeySource(keys) : this.remoteSource(options, place);
-    if (options.audiences === undefined) {
-      this.environment.log.advise(
-        'audience_unchecked',
-        `${place}.audiences is not set, so tokens that were issued for other APIs are accepted. List this API's audiences, or say 'any'.`,
-      );
-    }
+    const source = keys ? fixedKeySource(keys) : this.remoteSource(options, place, isTenant);
     const possible = keys ? [...new Set(keys.flatMap(({ algorithms }) => algorithms))] : PUBLIC_KEY_ALGORITHMS;
     return new SignatureVerifier(source, options.jwsAlgorithms ?? possible, place);
   }
 
-  /** Chains that trust one provider share its keys, and its limit on fetches. */
-  private remoteSource({ issuerUri, discoveryUri, jwkSetUri }: JwtDecoderOptions, place: string): KeySource {
+  /** All who trust one provider share its keys, and its limit on fetches. */
+  private remoteSource(
+    { issuerUri, discoveryUri, jwkSetUri }: JwtDecoderOptions,
+    place: string,
+    isTenant: boolean,
+  ): KeySource {
     if (!(issuerUri ?? discoveryUri ?? jwkSetUri)) {
       throw configurationError(
         place,
@@ -88,9 +94,14 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
     const location = { issuerUri, discoveryUri, jwkSetUri };
     const id = JSON.stringify(location);
     const { limits, log } = this.environment;
-    if (!this.sources.has(id))
-      this.sources.set(id, new RemoteKeySource(jwkSetLoader(location, this.http, limits), limits, log));
-    return this.sources.get(id)!;
+    const sources =
+      isTenant && !this.sources.has(id)
+        ? (this.tenantSources ??= new LRUCache({ max: limits.cachedTenants }))
+        : this.sources;
+    let source = sources.get(id);
+    if (!source)
+      sources.set(id, (source = new RemoteKeySource(jwkSetLoader(location, this.http, limits), limits, log)));
+    return source;
   }
 }
 

@@ -61,6 +61,13 @@ export interface JwtDecoderOptions {
    * @defaultValue false
    */
   readonly rfc9068?: boolean;
+  /**
+   * Claims that must have this value, or one of a list. `null` in a list stands for "absent".
+   * @example `{ token_use: 'access', azp: ['shop-spa', 'shop-cli'] }`
+   */
+  readonly requiredClaims?: Readonly<
+    Record<string, string | number | boolean | readonly (string | number | boolean | null)[]>
+  >;
   readonly claimSetConverter?: Component<ClaimSetConverter> | ClaimSetConverter['convert'];
   readonly validators?: readonly (Component<JwtValidator> | JwtValidator['validate'])[];
 }
@@ -113,6 +120,11 @@ export function jwtDecoderEntries(allowInsecureHttp: boolean): OptionEntries<Jwt
     clockSkewSeconds: option.number({ min: 0, max: 3600 }),
     requireExpiration: option.flag,
     rfc9068: option.flag,
+    requiredClaims: option.record(
+      option.oneOrList(
+        option.or(option.text, (value) => value === null || ['number', 'boolean'].includes(typeof value)),
+      ),
+    ),
     claimSetConverter: componentOption('a ClaimSetConverter', ['convert'], { orFunction: true }),
     validators: option.list(componentOption('a JwtValidator', ['validate'], { orFunction: true }), {
       mayBeEmpty: true,

@@ -2,7 +2,10 @@ import { quote } from 'nest-security/security-core';
 import { BadJwtException } from './jwt-decoder.js';
 import type { Claims } from './jwt.js';
 
-/** Gives the claims of RFC 7519 §4.1 their one type each, so that no check has to guess. */
+/**
+ * Gives the claims of RFC 7519 §4.1 their one type each, so that no check has to guess.
+ * @internal
+ */
 export function normalizeClaims(given: Claims): Claims {
   const claims = { ...given };
   for (const name of ['exp', 'nbf', 'iat']) {

@@ -1,10 +1,11 @@
-import { compactVerify, decodeProtectedHeader, errors } from 'jose';
+import { compactVerify, errors } from 'jose';
 import { quote } from 'nest-security/security-core';
+import { deepFreeze } from '../claims/deep-freeze.js';
 import type { KeySet, KeySource } from '../keys/key-source.js';
 import type { VerificationKey } from '../keys/verification-key.js';
-import { parseObject } from '../provider/provider-http.js';
 import { BadJwtException } from './jwt-decoder.js';
 import type { Claims } from './jwt.js';
+import { parseJwt, type UnverifiedJwt } from './unverified-jwt.js';
 
 /** A token whose signature holds. Its claims are not checked yet. */
 export interface SignedToken {
@@ -17,8 +18,6 @@ export interface SignedToken {
 // Several keys may share a `kid`, and a token may have none. Each try costs a verification.
 const MAX_CANDIDATES = 8;
 
-const utf8 = new TextDecoder();
-
 /** Checks a token's signature against the keys of one source. */
 export class SignatureVerifier {
   constructor(
@@ -27,28 +26,24 @@ export class SignatureVerifier {
     private readonly place: string,
   ) {}
 
-  async verify(token: string): Promise<SignedToken> {
-    const headers = this.readHeader(token);
+  /** @param given - the token, if it has been parsed already. */
+  async verify(token: string, given?: UnverifiedJwt): Promise<SignedToken> {
+    const parsed = this.checkForm(given ?? parseJwt(token));
+    const { headers } = parsed;
     const current = this.source.current();
     const set = 'keys' in current ? current : await current;
-    const signed = await verifyWith(set, token, headers);
+    const signed = await verifyWith(set, token, parsed);
     if (signed) return signed;
 
     // A set that we have only just waited for has no successor yet.
     const newer = set === current ? await this.newerSet(set, headers) : undefined;
-    const retried = newer && (await verifyWith(newer, token, headers));
+    const retried = newer && (await verifyWith(newer, token, parsed));
     if (retried) return retried;
     throw this.unverified(newer ?? set, headers);
   }
 
-  private readHeader(token: string): Claims {
-    let headers: Claims | undefined;
-    try {
-      if (token.split('.', 4).length === 3) headers = decodeProtectedHeader(token);
-    } catch {
-      // Reported below, like any other text that is no JWS.
-    }
-    if (!headers) {
+  private checkForm(parsed: UnverifiedJwt | undefined): UnverifiedJwt {
+    if (!parsed) {
       throw new BadJwtException('The token is malformed', {
         code: 'jwt_malformed',
         detail:
@@ -56,6 +51,8 @@ export class SignatureVerifier {
           "Auth0 and others issue a signed one only if the client asks for this API's audience.",
       });
     }
+    const { headers } = parsed;
+    if (headers.b64 === false) throw malformed('Its payload is not encoded.');
     if (!this.algorithms.includes(headers.alg as string)) {
       throw new BadJwtException("The token's algorithm is not accepted", {
         code: 'jwt_algorithm_refused',
@@ -64,7 +61,7 @@ export class SignatureVerifier {
           `Check the provider's settings and ${this.place}.jwsAlgorithms.`,
       });
     }
-    return headers;
+    return parsed;
   }
 
   /** An outage leaves an unknown key undecided. A known key that says no has decided. */
@@ -102,17 +99,18 @@ function candidates({ keys }: KeySet, { kid, alg }: Claims): VerificationKey[] {
   );
 }
 
-async function verifyWith(set: KeySet, token: string, headers: Claims): Promise<SignedToken | undefined> {
+async function verifyWith(
+  set: KeySet,
+  token: string,
+  { headers, claims }: UnverifiedJwt,
+): Promise<SignedToken | undefined> {
   for (const { key } of candidates(set, headers).slice(0, MAX_CANDIDATES)) {
-    let payload: Uint8Array;
     try {
-      ({ payload } = await compactVerify(token, key));
+      await compactVerify(token, key);
     } catch (error) {
       if (error instanceof errors.JWSSignatureVerificationFailed) continue;
       throw error instanceof errors.JOSEError ? malformed(`It is no valid JWS: ${quote(error.message)}.`) : error;
     }
-    const claims = headers.b64 === false ? undefined : parseObject(utf8.decode(payload));
-    if (!claims) throw malformed('Its payload is not an encoded JSON object.');
     return { headers, claims: deepFreeze(claims), keyIssuer: set.issuer };
   }
   return undefined;
@@ -127,14 +125,4 @@ function malformed(detail: string): BadJwtException {
 
 function describeKey({ id, algorithms }: VerificationKey): string {
   return `${id ?? 'no kid'} (${algorithms[0]})`;
-}
-
-/** So that no validator or handler changes what the next one sees. */
-function deepFreeze(claims: Claims): Claims {
-  const pending: object[] = [claims];
-  for (const each of pending) {
-    for (const value of Object.values(Object.freeze(each)))
-      if (typeof value === 'object' && value !== null) pending.push(value);
-  }
-  return claims;
 }

@@ -4,7 +4,7 @@ import type { JwtDecoderOptions } from './jwt-options.js';
 import type { Jwt } from './jwt.js';
 
 /** Throws {@link BadJwtException} to refuse. */
-export type TokenCheck = (jwt: Jwt, keyIssuer: string | undefined) => void;
+export type TokenCheck = (jwt: Jwt, keyIssuer?: string) => void;
 
 const ACCESS_TOKEN_TYPES = ['', 'jwt', 'at+jwt'];
 const RFC_9068_CLAIMS = ['iss', 'exp', 'aud', 'sub', 'client_id', 'iat', 'jti'];
@@ -44,7 +44,11 @@ export function requiredClaimsCheck({ rfc9068, requireExpiration }: JwtDecoderOp
   };
 }
 
-export function timeCheck({ clockSkewSeconds = 60 }: JwtDecoderOptions, place: string): TokenCheck {
+/** @internal */
+export function timeCheck(
+  { clockSkewSeconds = 60 }: Pick<JwtDecoderOptions, 'clockSkewSeconds'>,
+  place: string,
+): TokenCheck {
   const remedy = `If the clocks differ, set them, or raise ${place}.clockSkewSeconds (${clockSkewSeconds}).`;
   return ({ claims }) => {
     const { exp = Infinity, nbf = -Infinity, iat = -Infinity } = claims as Record<string, number | undefined>;
@@ -70,7 +74,11 @@ export function timeCheck({ clockSkewSeconds = 60 }: JwtDecoderOptions, place: s
   };
 }
 
-export function audienceCheck({ audiences }: JwtDecoderOptions, place: string): TokenCheck | undefined {
+/** @internal */
+export function audienceCheck(
+  { audiences }: Pick<JwtDecoderOptions, 'audiences'>,
+  place: string,
+): TokenCheck | undefined {
   if (audiences === undefined || audiences === 'any') return undefined;
   return ({ audience }) => {
     for (const each of audience) if (audiences.includes(each)) return;
@@ -82,5 +90,19 @@ export function audienceCheck({ audiences }: JwtDecoderOptions, place: string): 
       code: 'jwt_audience_mismatch',
       detail: `The token ${actual}, but this API accepts ${quote(audiences)}. ${remedy}, or correct ${place}.audiences.`,
     });
+  };
+}
+
+export function claimValuesCheck({ requiredClaims }: JwtDecoderOptions, place: string): TokenCheck | undefined {
+  if (!requiredClaims) return undefined;
+  const required = Object.entries(requiredClaims).map(([name, values]): [string, unknown[]] => [name, [values].flat()]);
+  return ({ claims }) => {
+    for (const [name, accepted] of required) {
+      if (accepted.includes(claims[name] ?? null)) continue;
+      throw new BadJwtException(`The ${name} claim is not accepted`, {
+        code: 'jwt_claim_refused',
+        detail: `The token's ${name} is ${quote(claims[name])}, but this API accepts ${quote(accepted)}. Have the client send its access token, or correct ${place}.requiredClaims.`,
+      });
+    }
   };
 }

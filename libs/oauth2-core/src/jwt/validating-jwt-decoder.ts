@@ -5,9 +5,12 @@ import { type Claims, Jwt } from './jwt.js';
 import { normalizeClaims } from './registered-claims.js';
 import type { SignedToken } from './signature-verifier.js';
 import type { TokenCheck } from './token-checks.js';
+import type { UnverifiedJwt } from './unverified-jwt.js';
 
 export interface DecoderParts {
-  readonly verifier: { verify(token: string): Promise<SignedToken & { readonly decoded?: Jwt }> };
+  readonly verifier: {
+    verify(token: string, parsed?: UnverifiedJwt): Promise<SignedToken & { readonly decoded?: Jwt }>;
+  };
   readonly converter: ClaimSetConverter | undefined;
   readonly checks: readonly TokenCheck[];
   readonly validators: readonly JwtValidator[];
@@ -20,9 +23,9 @@ export class ValidatingJwtDecoder extends JwtDecoder {
     super();
   }
 
-  async decode(tokenValue: string): Promise<Jwt> {
+  async decode(tokenValue: string, parsed?: UnverifiedJwt): Promise<Jwt> {
     const { verifier, converter, checks, validators, place } = this.parts;
-    const { headers, claims, keyIssuer, decoded } = await verifier.verify(tokenValue);
+    const { headers, claims, keyIssuer, decoded } = await verifier.verify(tokenValue, parsed);
 
     const converted = converter ? withoutRemoved(await converter.convert({ ...claims })) : claims;
     const jwt = new Jwt({ tokenValue, headers, claims: normalizeClaims(converted) });

@@ -1,12 +1,10 @@
 import type { Limits } from 'nest-security/security-core';
-import { discover, type ProviderMetadata } from '../provider/discovery.js';
+import { discover, type ProviderLocation, type ProviderMetadata } from '../provider/discovery.js';
 import { ProviderFailure, type ProviderHttp } from '../provider/provider-http.js';
 import type { KeySet } from './key-source.js';
 import { usableKeys } from './verification-key.js';
 
-export interface KeyLocation {
-  readonly issuerUri?: string;
-  readonly discoveryUri?: string;
+export interface KeyLocation extends ProviderLocation {
   readonly jwkSetUri?: string;
 }
 
@@ -22,8 +20,8 @@ export function jwkSetLoader(location: KeyLocation, http: ProviderHttp, limits: 
     else if (needsDiscovery && failedLastTime) metadata = await discover(http, location).catch(() => metadata);
 
     failedLastTime = true;
-    const url = location.jwkSetUri ?? metadata!.jwksUri;
-    const { keys } = await http.getJson(url, 'application/json, application/jwk-set+json');
+    const url = location.jwkSetUri ?? metadata!.endpoint('jwks_uri', 'jwkSetUri');
+    const { keys } = await http.fetchJson(url, { headers: { accept: 'application/json, application/jwk-set+json' } });
     if (!Array.isArray(keys))
       throw new ProviderFailure(
         'provider_reply_invalid',

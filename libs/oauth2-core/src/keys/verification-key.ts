@@ -26,6 +26,7 @@ const BY_CURVE: Readonly<Record<string, JwsAlgorithm>> = {
   secp521r1: 'ES512',
 };
 
+/** @internal */
 export const PUBLIC_KEY_ALGORITHMS: readonly JwsAlgorithm[] = [...RSA, ...Object.values(BY_CURVE), ...EDWARDS];
 export const HMAC_ALGORITHMS: readonly JwsAlgorithm[] = ['HS256', 'HS384', 'HS512'];
 
@@ -57,6 +58,7 @@ export function fromPublicKey(key: KeyObject): VerificationKey {
   );
 }
 
+/** @internal */
 export function fromJwk(jwk: unknown): VerificationKey {
   if (!isJsonObject(jwk) || typeof jwk.kty !== 'string') throw new KeyError('This JSON is no JWK: it has no "kty".');
   const { kty, kid, alg, use = 'sig', key_ops: operations } = jwk;

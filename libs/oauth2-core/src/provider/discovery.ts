@@ -3,15 +3,27 @@ import { ProviderFailure, type ProviderHttp } from './provider-http.js';
 
 export interface ProviderMetadata {
   readonly issuer: string;
-  readonly jwksUri: string;
+  /** @param option - the one that could give this URL instead. @throws {@link ProviderFailure} */
+  readonly endpoint: (name: string, option: string) => string;
 }
 
-/** What Entra ID's shared endpoints publish in place of a tenant's id. */
+export interface ProviderLocation {
+  readonly issuerUri?: string;
+  readonly discoveryUri?: string;
+}
+
+/**
+ * What Entra ID's shared endpoints publish in place of a tenant's id.
+ * @internal
+ */
 export const TENANT_PLACEHOLDER = '{tenantid}';
 
 const WELL_KNOWN = /\/\.well-known\/(?:openid-configuration|oauth-authorization-server)(?=\/|$)/;
 
-/** People paste the document's URL for the issuer's, and both mean the same. */
+/**
+ * People paste the document's URL for the issuer's, and both mean the same.
+ * @internal
+ */
 export function issuerOf(issuerUri: string): string {
   return issuerUri.replace(WELL_KNOWN, '');
 }
@@ -19,17 +31,20 @@ export function issuerOf(issuerUri: string): string {
 /** Reads a provider's metadata, and checks that it is the expected issuer's (RFC 8414 §3.3). */
 export async function discover(
   http: ProviderHttp,
-  { issuerUri, discoveryUri }: { readonly issuerUri?: string; readonly discoveryUri?: string },
+  { issuerUri, discoveryUri }: ProviderLocation,
 ): Promise<ProviderMetadata> {
-  const [url, { issuer, jwks_uri: jwksUri }] = await fetchFirst(http, locationsOf((discoveryUri ?? issuerUri)!));
-  if (typeof issuer !== 'string' || !issuer || typeof jwksUri !== 'string') {
+  const [url, document] = await fetchFirst(http, locationsOf((discoveryUri ?? issuerUri)!));
+  const endpoint = (name: string, option: string): string => {
+    const value = document[name];
+    if (typeof value === 'string' && value) return value;
     throw new ProviderFailure(
       'provider_reply_invalid',
       url,
-      'The document lacks issuer or jwks_uri. Check the URL, or set jwkSetUri.',
+      `The document has no ${name}. Check the URL, or set ${option}.`,
     );
-  }
-  if (issuerUri === undefined) return { issuer, jwksUri };
+  };
+  const issuer = endpoint('issuer', 'discoveryUri');
+  if (issuerUri === undefined) return { issuer, endpoint };
 
   const expected = issuerOf(issuerUri);
   if (!isSameIssuer(expected, issuer)) {
@@ -40,7 +55,7 @@ export async function discover(
         'If it is the right provider, set issuerUri to its issuer and discoveryUri to this URL.',
     );
   }
-  return { issuer, jwksUri };
+  return { issuer, endpoint };
 }
 
 /** OpenID Connect Discovery §4, then the two forms of RFC 8414 §3. */
@@ -61,13 +76,13 @@ async function fetchFirst(http: ProviderHttp, urls: readonly string[]): Promise<
   let first: ProviderFailure | undefined;
   for (const url of urls) {
     try {
-      return [url, await http.getJson(url)];
+      return [url, await http.fetchJson(url)];
     } catch (error) {
       if (!(error instanceof ProviderFailure) || Math.floor((error.replyStatus ?? 0) / 100) !== 4) throw error;
       first ??= error;
     }
   }
-  const reason = `It answered ${first?.replyStatus}, and no other location has a discovery document. Check issuerUri, or set jwkSetUri.`;
+  const reason = `It answered ${first?.replyStatus}, and no other location has a discovery document. Check issuerUri, or name the endpoint itself.`;
   throw new ProviderFailure('provider_unreachable', urls[0]!, reason);
 }
 

@@ -32,13 +32,22 @@ export const providerHttpSchema: OptionSchema = option.object<ProviderHttpOption
 
 const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
 
-/** Why we would not call this URL, if we would not. */
+/**
+ * Why we would not call this URL, if we would not.
+ * @internal
+ */
 export function findTransportFault(url: string, allowInsecureHttp: boolean | undefined): string | undefined {
   const { protocol, hostname } = URL.canParse(url) ? new URL(url) : { protocol: '', hostname: '' };
   if (protocol === 'https:') return undefined;
   if (protocol !== 'http:') return 'Expected a URL that starts with https://.';
   if (allowInsecureHttp || LOOPBACK.test(hostname)) return undefined;
   return 'Plain http: is allowed on loopback only. Use https:, or set providerHttp.allowInsecureHttp.';
+}
+
+export interface ProviderRequest {
+  readonly headers?: Readonly<Record<string, string>>;
+  /** Makes it a POST. */
+  readonly form?: URLSearchParams;
 }
 
 /** A provider gave no usable answer. */
@@ -67,11 +76,11 @@ export class ProviderHttp {
   ) {}
 
   /** @throws {@link AuthenticationServiceException} unless the answer is 200 with a JSON object. */
-  async getJson(url: string, accept = 'application/json'): Promise<Record<string, unknown>> {
+  async fetchJson(url: string, request: ProviderRequest = {}): Promise<Record<string, unknown>> {
     const fault = findTransportFault(url, this.options.allowInsecureHttp);
     if (fault) throw new ProviderFailure('provider_reply_invalid', url, fault);
 
-    const text = await this.withinTime(url, (signal) => this.getText(url, accept, signal));
+    const text = await this.withinTime(url, (signal) => this.fetchText(url, request, signal));
     const json = parseObject(text);
     if (!json)
       throw new ProviderFailure('provider_reply_invalid', url, 'The reply is not a JSON object. Check the URL.');
@@ -107,12 +116,21 @@ export class ProviderHttp {
     }
   }
 
-  private async getText(url: string, accept: string, signal: AbortSignal): Promise<string> {
+  private async fetchText(url: string, request: ProviderRequest, signal: AbortSignal): Promise<string> {
     const { fetch = globalThis.fetch } = this.options;
-    const { status, headers, body } = await fetch(url, { headers: { accept }, redirect: 'manual', signal });
+    const { status, headers, body } = await fetch(url, {
+      ...(request.form && { method: 'POST', body: request.form }),
+      headers: { accept: 'application/json', ...request.headers },
+      redirect: 'manual',
+      signal,
+    });
     if (status !== 200) {
       const location = headers.get('location')?.replace(/\?.*/s, '');
-      const remedy = location ? ` Redirects are not followed: configure ${quote(location)} if that is the place.` : '';
+      const remedy = location
+        ? ` Redirects are not followed: configure ${quote(location)} if that is the place.`
+        : status === 401 && request.form
+          ? ' Check clientId and clientSecret.'
+          : '';
       throw new ProviderFailure('provider_unreachable', url, `It answered ${status}.${remedy}`, status);
     }
 
@@ -131,6 +149,7 @@ export class ProviderHttp {
   }
 }
 
+/** @internal */
 export function isJsonObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

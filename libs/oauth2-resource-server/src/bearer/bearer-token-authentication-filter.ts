@@ -1,34 +1,85 @@
 import { HttpException } from '@nestjs/common';
-import { AuthenticationException, type Awaitable, undecided } from 'nest-security/security-core';
+import { type Claims, isJsonObject } from 'nest-security/oauth2-core';
+import {
+  andThen,
+  type Authentication,
+  AuthenticationException,
+  type Awaitable,
+  undecided,
+  withAccessToken,
+} from 'nest-security/security-core';
 import { type SecurityExchange, SecurityFilter } from 'nest-security/security-web';
+import type { DpopVerifier } from '../binding/dpop-verifier.js';
 import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
-import { InvalidBearerTokenException } from './bearer-token-exceptions.js';
-import type { HeaderBearerTokenResolver } from './bearer-token-resolver.js';
+import {
+  DpopException,
+  InvalidBearerRequestException,
+  InvalidBearerTokenException,
+} from './bearer-token-exceptions.js';
+import type { FindToken } from './bearer-token-resolver.js';
+import { PresentedToken, type ProofCheck } from './presented-token.js';
 
 export class BearerTokenAuthenticationFilter extends SecurityFilter {
-  constructor(private readonly resolver: HeaderBearerTokenResolver) {
+  constructor(
+    private readonly findToken: FindToken,
+    private readonly dpop: DpopVerifier | undefined,
+    private readonly maxBytes: number,
+  ) {
     super();
   }
 
   doFilter(exchange: SecurityExchange): Awaitable<void> {
-    const token = this.resolver.resolve(exchange.request);
-    if (token === undefined) return;
-    const attempt = new BearerTokenAuthenticationToken(token, { remoteAddress: exchange.request.remoteAddress });
-    return Promise.resolve(exchange.authenticationManager.authenticate(attempt)).then(
-      (result) => exchange.authenticateAs(result),
-      (error: unknown) => {
-        throw asRefusal(error, token);
-      },
-    );
+    return andThen(this.findToken(exchange), (bearer) => {
+      const proven = this.dpop?.find(exchange.request);
+      if (proven && bearer) throw new InvalidBearerRequestException();
+      if (proven) return this.authenticate(exchange, proven.token, proven.checkProof);
+      if (!bearer) return undefined;
+      if (this.dpop?.isRequired)
+        throw new DpopException('invalid_token', 'Only DPoP tokens are accepted', { code: 'dpop_required' });
+      return this.authenticate(exchange, bearer);
+    });
+  }
+
+  private async authenticate(exchange: SecurityExchange, value: string, checkProof?: ProofCheck): Promise<void> {
+    const { request } = exchange;
+    const token = new PresentedToken(value, request, checkProof);
+    try {
+      if (value.length > this.maxBytes) throw tooLarge(this.maxBytes);
+      const attempt = token.attachTo(
+        new BearerTokenAuthenticationToken(value, { remoteAddress: request.remoteAddress }),
+      );
+      const result = await exchange.authenticationManager.authenticate(attempt);
+      // A provider of the user's own has not asked.
+      if (!token.confirmed) await token.confirmSender(attributesOf(result));
+      exchange.authenticateAs(
+        withAccessToken(result, { value, scheme: checkProof ? 'DPoP' : 'Bearer', ...token.confirmed! }),
+      );
+    } catch (error) {
+      throw asRefusal(error, value, checkProof !== undefined);
+    }
   }
 }
 
-/** Whoever refused the token, and for whatever reason, the client is told `invalid_token`. */
-function asRefusal(error: unknown, token: string): unknown {
+export function attributesOf({ principal }: Authentication): Claims {
+  return isJsonObject(principal) && isJsonObject(principal.attributes) ? principal.attributes : {};
+}
+
+function tooLarge(maxBytes: number): InvalidBearerTokenException {
+  return new InvalidBearerTokenException('The token is too large', {
+    code: 'bearer_token_too_large',
+    detail: `A token had more than ${maxBytes} bytes. Have the provider put less in it, or raise limits.tokenBytes.`,
+  });
+}
+
+/** Whoever refused the token, and for whatever reason, the client is told `invalid_token`, in the scheme that it used. */
+function asRefusal(error: unknown, token: string, isDpop: boolean): unknown {
   if (!(error instanceof HttpException)) return undecided(error, token);
-  if (error.getStatus() !== 401 || error instanceof InvalidBearerTokenException) return error;
+  if (error.getStatus() !== 401 || error instanceof DpopException) return error;
   const { code = 'invalid_token', detail } = error instanceof AuthenticationException ? error : {};
   // A "token" of a few letters would be found in any sentence.
   const message = token.length < 16 ? error.message : error.message.replaceAll(token, '[token]');
-  return new InvalidBearerTokenException(message, { code, detail, cause: error });
+  const options = { code, detail, cause: error };
+  return isDpop
+    ? new DpopException('invalid_token', message, options)
+    : new InvalidBearerTokenException(message, options);
 }

@@ -13,7 +13,18 @@ export class InvalidBearerTokenException extends BadCredentialsException {
 
 /** It is unclear which token is meant: 400 `invalid_request`. */
 export class InvalidBearerRequestException extends AuthenticationException {
-  constructor(message: string) {
-    super(message, { code: 'bearer_token_duplicated', status: 400 });
+  constructor(message = 'Found multiple bearer tokens in the request', code = 'bearer_token_duplicated') {
+    super(message, { code, status: 400 });
+  }
+}
+
+/** A refusal that is answered with a `DPoP` challenge (RFC 9449 §7.1). */
+export class DpopException extends BadCredentialsException {
+  constructor(
+    readonly oauthError: 'invalid_request' | 'invalid_token' | 'invalid_dpop_proof',
+    message: string,
+    options: SecurityExceptionOptions,
+  ) {
+    super(message, options);
   }
 }

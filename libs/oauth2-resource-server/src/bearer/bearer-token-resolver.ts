@@ -1,46 +1,100 @@
-import type { SecurityRequest } from 'nest-security/security-web';
+import { andThen, type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
+import type { SecurityExchange, SecurityRequest } from 'nest-security/security-web';
 import { InvalidBearerRequestException, InvalidBearerTokenException } from './bearer-token-exceptions.js';
 
-const SCHEME = /^bearer/i;
-const CREDENTIALS = /^bearer [\w.~+/-]+=*$/i;
-const PREFIX_LENGTH = 'Bearer '.length;
-
-/** Finds the token in the `Authorization` header (RFC 6750 §2.1). */
-export class HeaderBearerTokenResolver {
-  constructor(private readonly maxBytes: number) {}
-
-  resolve(request: SecurityRequest): string | undefined {
-    const header = request.headers.authorization;
-    if (header === undefined) return undefined;
-    if (isRepeated(request.raw.rawHeaders))
-      throw new InvalidBearerRequestException('Found multiple bearer tokens in the request');
-    if (!SCHEME.test(header)) return undefined;
-
-    if (header.length - PREFIX_LENGTH > this.maxBytes) {
-      throw new InvalidBearerTokenException('The token is too large', {
-        code: 'bearer_token_too_large',
-        detail: `A token had more than ${this.maxBytes} bytes. Have the provider put less in it, or raise limits.tokenBytes.`,
-      });
-    }
-    if (!CREDENTIALS.test(header))
-      throw new InvalidBearerTokenException('Bearer token is malformed', { code: 'bearer_token_malformed' });
-    return header.slice(PREFIX_LENGTH);
-  }
-
-  isPresent(request: SecurityRequest): boolean {
-    return SCHEME.test(request.headers.authorization ?? '');
-  }
+/** Finds the token in a request, in place of the options. One that a browser sends by itself, as in a cookie, is open to CSRF. */
+export abstract class BearerTokenResolver {
+  /**
+   * @returns `undefined` if the request has none.
+   * @throws {@link InvalidBearerTokenException} if it is malformed.
+   */
+  abstract resolve(request: SecurityRequest): Awaitable<string | undefined>;
 }
 
-/** Node keeps the first `Authorization` header and drops the rest, while a proxy may have acted on the last. */
-function isRepeated(rawHeaders: readonly string[]): boolean {
-  let count = 0;
-  let hasBearer = false;
+/** Where a token may be. More than one in a request is refused. */
+export interface BearerTokenOptions {
+  /**
+   * In any other header than `Authorization`, the `Bearer` before the token may be left out.
+   * @defaultValue 'Authorization'
+   */
+  readonly headerName?: string;
+  /**
+   * Reads `access_token` from the query of a GET. URLs end up in logs and browser history.
+   * @defaultValue false
+   */
+  readonly allowQueryParameter?: boolean;
+  /**
+   * Reads `access_token` from a controller's URL-encoded body. Every such body is then held to `limits.formBytes`.
+   * @defaultValue false
+   */
+  readonly allowFormParameter?: boolean;
+}
+
+export const bearerTokenSchema: OptionSchema = option.object<BearerTokenOptions>({
+  headerName: option.headerName,
+  allowQueryParameter: option.flag,
+  allowFormParameter: option.flag,
+});
+
+export type FindToken = (exchange: SecurityExchange) => Awaitable<string | undefined>;
+
+const SCHEME = /^bearer/i;
+const WITH_SCHEME = /^bearer /i;
+const TOKEN = /^[\w.~+/-]+=*$/;
+
+/** RFC 6750 §2. */
+export function tokenFinder({
+  headerName = 'authorization',
+  allowQueryParameter,
+  allowFormParameter,
+}: BearerTokenOptions): FindToken {
+  const name = headerName.toLowerCase();
+  if (!allowQueryParameter && !allowFormParameter) return ({ request }) => fromHeader(request, name);
+
+  return (exchange) => {
+    const { request } = exchange;
+    const inHeader = fromHeader(request, name);
+    if (request.method === 'GET') return theOnly(inHeader, allowQueryParameter ? request.query : undefined);
+    if (!allowFormParameter || request.query.has('access_token')) return inHeader;
+    return andThen(exchange.form(), (form) => theOnly(inHeader, form));
+  };
+}
+
+function fromHeader(request: SecurityRequest, name: string): string | undefined {
+  const header = request.headers[name];
+  if (header === undefined) return undefined;
+  const isStandard = name === 'authorization';
+  const values = headerValues(request, name);
+  if (values.length > 1 && (!isStandard || values.some((value) => /^(?:bearer|dpop)/i.test(value))))
+    throw new InvalidBearerRequestException();
+
+  const text = String(header);
+  if (WITH_SCHEME.test(text)) return checkSyntax(text.slice('Bearer '.length));
+  if (isStandard) return SCHEME.test(text) ? checkSyntax('') : undefined;
+  // With a space in it, it has some other scheme.
+  return text.includes(' ') ? undefined : checkSyntax(/^bearer$/i.test(text) ? '' : text);
+}
+
+function theOnly(inHeader: string | undefined, parameters: URLSearchParams | undefined): string | undefined {
+  const [first, second] = parameters?.getAll('access_token') ?? [];
+  if (first === undefined) return inHeader;
+  if (inHeader !== undefined || second !== undefined) throw new InvalidBearerRequestException();
+  if (first.trim() === '')
+    throw new InvalidBearerRequestException('The access_token parameter is empty', 'bearer_token_empty');
+  return checkSyntax(first);
+}
+
+export function checkSyntax(token: string): string {
+  if (TOKEN.test(token)) return token;
+  throw new InvalidBearerTokenException('Bearer token is malformed', { code: 'bearer_token_malformed' });
+}
+
+/** Node drops or joins the values of a repeated header, while a proxy may have acted on just one of them. */
+export function headerValues({ raw: { rawHeaders } }: SecurityRequest, name: string): string[] {
+  const values: string[] = [];
   for (let index = 0; index < rawHeaders.length; index += 2) {
-    const name = rawHeaders[index]!;
-    if (name.length !== 13 || name.toLowerCase() !== 'authorization') continue;
-    count++;
-    hasBearer ||= SCHEME.test(rawHeaders[index + 1]!);
+    const each = rawHeaders[index]!;
+    if (each.length === name.length && each.toLowerCase() === name) values.push(rawHeaders[index + 1]!);
   }
-  return count > 1 && hasBearer;
+  return values;
 }

@@ -4,7 +4,7 @@ import { Authentication, type Awaitable } from 'nest-security/security-core';
 /** A caller who sent a valid JWT, which is also the principal. */
 export class JwtAuthenticationToken extends Authentication<Jwt> {
   constructor(jwt: Jwt, authorities: readonly string[] = [], name: string = jwt.subject ?? '') {
-    super({ name, principal: jwt, authorities, authenticated: true });
+    super({ name, principal: jwt, authorities, authenticated: true, issuer: jwt.issuer });
   }
 
   get token(): Jwt {

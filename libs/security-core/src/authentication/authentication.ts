@@ -9,6 +9,7 @@ export interface AuthenticationInit<Principal = unknown> {
   readonly authenticated?: boolean;
   readonly credentials?: unknown;
   readonly details?: unknown;
+  readonly issuer?: string;
 }
 
 /**
@@ -31,6 +32,8 @@ export class Authentication<Principal = unknown> {
   declare readonly credentials: unknown;
   /** Facts about the attempt, such as the caller's address. */
   readonly details: unknown;
+  /** The provider that vouched for the caller, if one did. A name is unique only together with it. */
+  readonly issuer: string | undefined;
 
   constructor(init: AuthenticationInit<Principal>) {
     const { principal, authorities = [] } = init;
@@ -43,13 +46,15 @@ export class Authentication<Principal = unknown> {
     this.authorities = Object.freeze([...authorities]);
     this.authenticated = init.authenticated === true;
     this.details = init.details;
+    this.issuer = init.issuer;
     keepCredentials(this, init.credentials);
   }
 
   /** A copy of the same class with these parts changed. A subclass with `#private` fields must override it. */
-  with(changes: Pick<AuthenticationInit, 'credentials' | 'details'>): this {
+  with(changes: Pick<AuthenticationInit, 'credentials' | 'details' | 'issuer'>): this {
     const copy: this = Object.assign(Object.create(Object.getPrototypeOf(this)), this);
     if ('details' in changes) Object.assign(copy, { details: changes.details });
+    if ('issuer' in changes) Object.assign(copy, { issuer: changes.issuer });
     keepCredentials(copy, 'credentials' in changes ? changes.credentials : this.credentials);
     return copy;
   }

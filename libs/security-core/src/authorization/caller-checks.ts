@@ -1,4 +1,5 @@
 import type { RuleInput } from './rule-input.js';
+import { hasAcr } from './step-up.js';
 
 type Check = (input: RuleInput) => boolean;
 
@@ -29,7 +30,7 @@ function authorityCheck(needs: 'one' | 'any' | 'all', toAuthority: (name: string
 }
 
 /** The checks that take names. Expressions and typed rules share them. */
-export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map([
+export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map<string, AuthorityCheck>([
   ['hasAuthority', authorityCheck('one', asAuthority)],
   ['hasAnyAuthority', authorityCheck('any', asAuthority)],
   ['hasAllAuthorities', authorityCheck('all', asAuthority)],
@@ -38,6 +39,7 @@ export const AUTHORITY_CHECKS: ReadonlyMap<string, AuthorityCheck> = new Map([
   ['hasAllRoles', authorityCheck('all', asRole)],
   ['hasScope', authorityCheck('one', asScope)],
   ['hasAnyScope', authorityCheck('any', asScope)],
+  ['hasAcr', { single: false, of: (values) => (input) => values.length > 0 && hasAcr(input, values) }],
 ]);
 
 const isAuthenticated: Check = ({ authentication }) => authentication.authenticated;

@@ -6,12 +6,14 @@ import { AuthorizationDeniedEvent } from '../events/authorization-denied-event.j
 import { compile } from '../expression/compiler.js';
 import { ExpressionError } from '../expression/expression-error.js';
 import { type ExpressionLimits, parse } from '../expression/parser.js';
+import { plainScopes } from '../expression/plain-scopes.js';
 import { asBoolean, EvaluationError } from '../expression/values.js';
 import type { Compilation, Vocabulary } from '../expression/vocabulary.js';
 import { describeError } from '../logging/operator-log.js';
-import { AccessDeniedException } from './access-denied-exception.js';
+import { AccessDeniedException, type AccessRequirement } from './access-denied-exception.js';
 import type { RuleInput } from './rule-input.js';
 import { type AccessRule, createRoot } from './security-expression-root.js';
+import type { StepUpProbe } from './step-up.js';
 
 /** @internal */
 export const CANNOT_WAIT = 'It gave a promise, which a synchronous method cannot wait for. Make the method async.';
@@ -27,6 +29,8 @@ export class Rule<Context> {
   readonly permitsAll: boolean;
   /** False if it looks at the caller alone. */
   readonly needsContext: boolean;
+  /** What to tell a denied caller, unless stepping up would do. */
+  private readonly requirement: AccessRequirement = {};
   private readonly evaluate: (input: RuleInput<Context>) => unknown;
 
   /** @throws {@link SecurityConfigurationError} */
@@ -51,6 +55,8 @@ export class Rule<Context> {
       this.text = source;
       this.needsContext = compilation.needsContext;
       this.evaluate = compilation.handsOutRoot ? watchingPermissions(compiled) : compiled;
+      const scopes = plainScopes(parse(source, environment.limits));
+      if (scopes) this.requirement = Object.freeze({ scopes: Object.freeze(scopes) });
     }
     this.permitsAll = /^\s*permitAll\s*(\(\s*\)\s*)?$/.test(this.text);
   }
@@ -60,9 +66,14 @@ export class Rule<Context> {
    * @param mayWait - with `false`, a promised answer is a failure.
    * @returns `undefined` if the rule failed, which it has then logged.
    */
-  grants(authentication: Authentication, context: Context, mayWait = true): Awaitable<boolean | undefined> {
+  grants(
+    authentication: Authentication,
+    context: Context,
+    mayWait = true,
+    stepUp?: StepUpProbe,
+  ): Awaitable<boolean | undefined> {
     try {
-      const result = this.evaluate({ authentication, context, environment: this.environment });
+      const result = this.evaluate({ authentication, context, environment: this.environment, stepUp });
       if (!isThenable(result)) return asBoolean(result);
       const later = Promise.resolve(result)
         .then(asBoolean)
@@ -73,14 +84,34 @@ export class Rule<Context> {
     }
   }
 
+  /** As `grants`, but gives `undefined` to grant, and otherwise what the caller lacks, as far as we can tell. */
+  findLack(authentication: Authentication, context: Context, mayWait = true): Awaitable<AccessRequirement | undefined> {
+    const asked: StepUpProbe = { pretends: false };
+    const granted = this.grants(authentication, context, mayWait, asked);
+    if (granted === true) return undefined;
+    return andThen(granted, (verdict) => {
+      if (verdict) return undefined;
+      if (verdict === undefined || !(asked.acrValues ?? asked.maxAgeSeconds)) return this.requirement;
+      // Nobody should be sent to log in again only to be denied after it.
+      const needed: StepUpProbe = { pretends: true };
+      return andThen(this.grants(authentication, context, mayWait, needed), (wouldGrant) =>
+        wouldGrant ? { acrValues: needed.acrValues, maxAgeSeconds: needed.maxAgeSeconds } : this.requirement,
+      );
+    });
+  }
+
   fail(reason: string): undefined {
     this.environment.log.error('rule_failed', `The rule of ${this.place} denied because it failed: ${reason}`);
   }
 
   /** Publishes the denial, and gives the exception to throw. */
-  deny(authentication: Authentication | undefined, resource: string): AccessDeniedException {
+  deny(
+    authentication: Authentication | undefined,
+    resource: string,
+    requirement?: AccessRequirement,
+  ): AccessDeniedException {
     this.environment.events.publish(new AuthorizationDeniedEvent(authentication, resource, this.text));
-    return new AccessDeniedException();
+    return new AccessDeniedException(undefined, { requirement });
   }
 }
 

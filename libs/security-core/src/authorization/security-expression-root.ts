@@ -3,6 +3,7 @@ import type { Authentication } from '../authentication/authentication.js';
 import { AUTHORITY_CHECKS } from './caller-checks.js';
 import { checkPermission } from './permission-evaluator.js';
 import type { RuleInput } from './rule-input.js';
+import { authenticatedWithin } from './step-up.js';
 
 /** The caller, and the functions of the expression language: for a rule that is a function, and `#root` for a bean. */
 export interface SecurityExpressionRoot {
@@ -16,6 +17,10 @@ export interface SecurityExpressionRoot {
   readonly hasAllRoles: (...roles: string[]) => boolean;
   readonly hasScope: (scope: string) => boolean;
   readonly hasAnyScope: (...scopes: string[]) => boolean;
+  /** Whether the login's `acr` is one of these. */
+  readonly hasAcr: (...values: string[]) => boolean;
+  /** Whether the login's `auth_time` is at most this long ago. */
+  readonly authenticatedWithin: (seconds: number) => boolean;
   readonly isAuthenticated: () => boolean;
   readonly isAnonymous: () => boolean;
   /** Return or await the answer. If it is a promise and the rule does neither, the rule denies. */
@@ -52,6 +57,8 @@ export function createRoot(input: RuleInput): SecurityExpressionRoot {
     hasAllRoles: check('hasAllRoles'),
     hasScope: check('hasScope'),
     hasAnyScope: check('hasAnyScope'),
+    hasAcr: check('hasAcr'),
+    authenticatedWithin: (seconds) => authenticatedWithin(input, seconds),
     isAuthenticated: () => authentication.authenticated,
     isAnonymous: () => !authentication.authenticated,
     hasPermission: (...args) => watched(checkPermission(input, args), input.unawaited!),

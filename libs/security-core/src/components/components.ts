@@ -10,6 +10,8 @@ import { type Class, hasMethod, isClass } from './component.js';
  */
 export const ENTRY_MODULE = Symbol('nest-security.entry-module');
 
+const START_HOOKS = ['onModuleInit', 'onApplicationBootstrap'];
+
 const REQUEST_SCOPED =
   'is request-scoped, or depends on a provider that is. Security components serve every request: make it a singleton.';
 
@@ -20,6 +22,8 @@ const REQUEST_SCOPED =
 @Injectable()
 export class Components {
   private readonly created = new Map<Class, Promise<object>>();
+  private readonly providers = new WeakMap<object, ReturnType<Components['findProviders']>>();
+  private isRunning = false;
 
   constructor(
     private readonly modules: ModulesContainer,
@@ -62,8 +66,9 @@ export class Components {
 
   // Nest calls no hook on what we create. These start late, when all that they depend on is ready.
   async onApplicationBootstrap(): Promise<void> {
-    await this.callHook('onModuleInit');
-    await this.callHook('onApplicationBootstrap');
+    this.isRunning = true;
+    const earlier = [...this.created.values()];
+    for (const hook of START_HOOKS) await this.callHook(hook, undefined, earlier);
   }
 
   onModuleDestroy(): Promise<void> {
@@ -78,14 +83,21 @@ export class Components {
     return this.callHook('onApplicationShutdown', signal);
   }
 
-  private async callHook(name: string, signal?: string): Promise<void> {
-    for (const creation of this.created.values()) {
+  private async callHook(name: string, signal?: string, creations = [...this.created.values()]): Promise<void> {
+    for (const creation of creations) {
       const instance = await creation.catch(() => undefined);
       if (hasMethod(instance, name)) await Reflect.apply(instance[name]!, instance, [signal]);
     }
   }
 
+  /** Remembered for classes, since tenants ask at run time. */
   private providersOf(token: unknown) {
+    if (typeof token !== 'function') return this.findProviders(token);
+    if (!this.providers.has(token)) this.providers.set(token, this.findProviders(token));
+    return this.providers.get(token)!;
+  }
+
+  private findProviders(token: unknown) {
     return [...this.modules.values()].flatMap((module) => {
       const provider = module.providers.get(token as string);
       return provider ? [{ module, provider }] : [];
@@ -94,8 +106,24 @@ export class Components {
 
   private create(type: Class, place: string): Promise<object> {
     let instance = this.created.get(type);
-    if (!instance) this.created.set(type, (instance = this.instantiate(type, place)));
+    if (!instance)
+      this.created.set(
+        type,
+        (instance = this.isRunning ? this.instantiateLate(type, place) : this.instantiate(type, place)),
+      );
     return instance;
+  }
+
+  /** For options that come at run time, such as a new tenant's. */
+  private async instantiateLate(type: Class, place: string): Promise<object> {
+    try {
+      const instance = await this.instantiate(type, place);
+      for (const hook of START_HOOKS) await this.callHook(hook, undefined, [Promise.resolve(instance)]);
+      return instance;
+    } catch (error) {
+      this.created.delete(type);
+      throw error;
+    }
   }
 
   private async instantiate(type: Class, place: string): Promise<object> {

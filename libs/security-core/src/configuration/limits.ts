@@ -28,6 +28,21 @@ export interface SecurityLimits {
    * @defaultValue 3600
    */
   readonly staleKeysSeconds?: number;
+  /**
+   * The tenants whose keys and settings are kept ready. One that drops out loads again with its next token.
+   * @defaultValue 10000
+   */
+  readonly cachedTenants?: number;
+  /**
+   * The introspection replies that are kept, where `cacheTtlSeconds` is set.
+   * @defaultValue 10000
+   */
+  readonly cachedTokens?: number;
+  /**
+   * The DPoP proofs that the in-memory store remembers at one time. Beyond that, new ones get 503.
+   * @defaultValue 100000
+   */
+  readonly replayMarks?: number;
   /** @defaultValue 4096 */
   readonly expressionCharacters?: number;
   /** @defaultValue 64 */
@@ -50,12 +65,17 @@ export const DEFAULT_LIMITS: Limits = {
   keyCacheSeconds: 300,
   keyRefetchSeconds: 5,
   staleKeysSeconds: 3600,
+  cachedTenants: 10_000,
+  cachedTokens: 10_000,
+  replayMarks: 100_000,
   expressionCharacters: 4096,
   expressionDepth: 64,
   formBytes: 64 * 1024,
 };
 
-const count = option.number({ min: 1 });
+const count = option.refined(option.number({ min: 1, max: 2 ** 31 }), (value) =>
+  Number.isInteger(value) ? undefined : 'It must be a whole number.',
+);
 
 /** @internal */
 export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
@@ -65,6 +85,9 @@ export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
   keyCacheSeconds: option.number({ min: 0.01 }),
   keyRefetchSeconds: option.number({ min: 0.01, max: 86_400 }),
   staleKeysSeconds: option.number({ min: 0 }),
+  cachedTenants: count,
+  cachedTokens: count,
+  replayMarks: count,
   expressionCharacters: count,
   // Parsing recurses, and this keeps it well inside the call stack.
   expressionDepth: option.number({ min: 1, max: 256 }),

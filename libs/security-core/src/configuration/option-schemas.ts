@@ -113,6 +113,9 @@ export const option = {
   text,
   identifier,
   url,
+  headerName: refined<string>(text, (name) =>
+    /^[\w-]+$/.test(name) ? undefined : 'Expected the name of a header, such as X-Token.',
+  ),
   anyText: accepting('a string', (value) => typeof value === 'string'),
   flag: accepting('true or false', (value) => typeof value === 'boolean'),
   func: accepting('a function', (value) => typeof value === 'function'),

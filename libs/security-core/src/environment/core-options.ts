@@ -3,6 +3,7 @@ import { roleHierarchySchema } from '../authorization/role-hierarchy.js';
 import { type Component, componentOption, isClass } from '../components/component.js';
 import { limitsSchema, type SecurityLimits } from '../configuration/limits.js';
 import { option, type OptionEntries } from '../configuration/option-schemas.js';
+import type { SecurityStore } from '../store/security-store.js';
 
 /** The options that rules and their evaluation depend on. */
 export interface SecurityCoreOptions {
@@ -11,6 +12,11 @@ export interface SecurityCoreOptions {
   readonly permissionEvaluator?: Component<PermissionEvaluator>;
   /** What expressions may call, by name: `{ authz: AuthzService }` for `@authz.check(...)`. */
   readonly expressionBeans?: Readonly<Record<string, Component<object>>>;
+  /**
+   * Where shared state lives. With several instances, it must be one that they all reach.
+   * @defaultValue an `InMemorySecurityStore`
+   */
+  readonly store?: Component<SecurityStore>;
   readonly limits?: SecurityLimits;
 }
 
@@ -24,5 +30,6 @@ export const coreEntries: OptionEntries<SecurityCoreOptions> = {
       (value) => isClass(value) || (typeof value === 'object' && value !== null),
     ),
   ),
+  store: componentOption('a SecurityStore', ['add']),
   limits: limitsSchema,
 };

@@ -5,6 +5,8 @@ import { DEFAULT_LIMITS, type Limits } from '../configuration/limits.js';
 import { Faults } from '../configuration/security-configuration-error.js';
 import { SecurityEvents } from '../events/security-events.js';
 import { OperatorLog } from '../logging/operator-log.js';
+import { InMemorySecurityStore } from '../store/in-memory-security-store.js';
+import { SecurityStore } from '../store/security-store.js';
 import type { SecurityCoreOptions } from './core-options.js';
 
 /**
@@ -20,6 +22,7 @@ export class SecurityEnvironment {
   // Providers of the application, and so known only once it starts.
   isStarted = false;
   permissionEvaluator: PermissionEvaluator | undefined;
+  store: SecurityStore = new InMemorySecurityStore();
   readonly beans: Map<string, object> = new Map();
 
   constructor(
@@ -36,6 +39,9 @@ export class SecurityEnvironment {
     this.permissionEvaluator = await components
       .resolveOrPublished(permissionEvaluator, PermissionEvaluator, 'permissionEvaluator', 'hasPermission')
       .catch(faults.keep);
+    this.store =
+      (await components.resolveOrPublished(this.options.store, SecurityStore, 'store', 'add').catch(faults.keep)) ??
+      this.store;
     for (const [name, component] of Object.entries(expressionBeans)) {
       await components
         .resolve(component, `expressionBeans.${name}`)

@@ -1,5 +1,6 @@
 import { AUTHORITY_CHECKS, CALLER_CHECKS } from '../authorization/caller-checks.js';
 import { checkPermission } from '../authorization/permission-evaluator.js';
+import { authenticatedWithin, isMaxAge } from '../authorization/step-up.js';
 import { didYouMean } from '../configuration/did-you-mean.js';
 import { derive, type Evaluate } from './evaluate.js';
 import { ExpressionError } from './expression-error.js';
@@ -14,7 +15,7 @@ interface Call {
   readonly position: number;
 }
 
-const BUILT_IN = [...AUTHORITY_CHECKS.keys(), ...CALLER_CHECKS.keys(), 'hasPermission'];
+const BUILT_IN = [...AUTHORITY_CHECKS.keys(), ...CALLER_CHECKS.keys(), 'hasPermission', 'authenticatedWithin'];
 
 export function functionNames({ vocabulary }: Compilation): string[] {
   return [...BUILT_IN, ...Object.keys(vocabulary.functions ?? {})];
@@ -52,6 +53,14 @@ export function compileFunction(call: Call, values: Evaluate, compilation: Compi
     const fault = compilation.environment?.findPermissionFault(args.length);
     if (fault) throw new ExpressionError(fault, position);
     return derive(values, (given, frame) => checkPermission(frame, given as unknown[]));
+  }
+
+  if (name === 'authenticatedWithin') {
+    needs(
+      args.length === 1 && (args[0]!.type !== 'literal' || isMaxAge(args[0]!.value)),
+      'a whole number of seconds above 0',
+    );
+    return derive(values, (given, frame) => authenticatedWithin(frame, (given as unknown[])[0]));
   }
 
   const { functions = {} } = compilation.vocabulary;

@@ -1,5 +1,6 @@
 import { andThen, type Awaitable } from '../async/awaitable.js';
 import type { Authentication } from '../authentication/authentication.js';
+import type { AccessRequirement } from '../authorization/access-denied-exception.js';
 import { Rule } from '../authorization/rule.js';
 import type { AccessRule } from '../authorization/security-expression-root.js';
 import { configurationError, Faults } from '../configuration/security-configuration-error.js';
@@ -19,6 +20,10 @@ export interface Check<Context extends MethodInvocation = MethodInvocation> {
   readonly rule: Rule<Context>;
   /** Set if a denial by this rule is to be masked. */
   readonly handler: MethodAuthorizationDeniedHandler | undefined;
+}
+
+export interface Refusal<Context extends MethodInvocation = MethodInvocation> extends Check<Context> {
+  readonly lack: AccessRequirement;
 }
 
 export interface PreFilterRule {
@@ -113,7 +118,7 @@ export class MethodPolicy {
   authorizeInGuard(caller: Authentication): Awaitable<void> {
     if (this.inGuard.length === 0) return;
     return andThen(firstRefusing(this.inGuard, caller, NOT_YET_CALLED, true), (check) => {
-      if (check) throw check.rule.deny(caller, this.name);
+      if (check) throw check.rule.deny(caller, this.name, check.lack);
     });
   }
 
@@ -154,12 +159,13 @@ export function firstRefusing<Context extends MethodInvocation>(
   context: Context,
   mayWait: boolean,
   from = 0,
-): Awaitable<Check<Context> | undefined> {
+): Awaitable<Refusal<Context> | undefined> {
   for (let index = from; index < checks.length; index++) {
-    const granted = checks[index]!.rule.grants(caller, context, mayWait);
-    if (granted === true) continue;
-    return andThen(granted, (later) =>
-      later ? firstRefusing(checks, caller, context, mayWait, index + 1) : checks[index],
+    const check = checks[index]!;
+    const found = check.rule.findLack(caller, context, mayWait);
+    if (found === undefined) continue;
+    return andThen(found, (lack) =>
+      lack ? { ...check, lack } : firstRefusing(checks, caller, context, mayWait, index + 1),
     );
   }
   return undefined;

@@ -1,14 +1,14 @@
 import { catchError, concatMap, EMPTY, from, isObservable, map, mergeAll, type Observable, of, throwError } from 'rxjs';
 import { andThen, attempt, type Awaitable, isThenable, mapInOrder } from '../async/awaitable.js';
 import type { Authentication } from '../authentication/authentication.js';
-import { AccessDeniedException } from '../authorization/access-denied-exception.js';
+import { AccessDeniedException, type AccessRequirement } from '../authorization/access-denied-exception.js';
 import { CANNOT_WAIT, type Rule } from '../authorization/rule.js';
 import { scopes, type SecurityScope } from '../context/security-context-holder.js';
 import { kindOf } from '../expression/values.js';
 import type { Method } from './class-hierarchy.js';
 import { filterCollection, isCollection } from './collection-filter.js';
 import type { FilterInvocation, MethodInvocation } from './method-invocation.js';
-import { type Check, firstRefusing, type MethodPolicy } from './method-policy.js';
+import { firstRefusing, type MethodPolicy, type Refusal } from './method-policy.js';
 
 /** What the method is declared to give, and so how a denial is delivered. */
 export type Returns = 'value' | 'promise' | 'observable';
@@ -109,7 +109,7 @@ class SecuredCall {
     const refusing = andThen(filtered, () =>
       firstRefusing(this.policy.after, this.caller, { ...this.call, returnObject }, this.mayWait),
     );
-    return andThen(refusing, (check) => (check ? this.maskOrDeny(check as Check, { returnObject }) : returnObject));
+    return andThen(refusing, (check) => (check ? this.maskOrDeny(check as Refusal, { returnObject }) : returnObject));
   }
 
   /** Each value is checked for the caller who made the call, whoever's code emits it. */
@@ -149,8 +149,8 @@ class SecuredCall {
     });
   }
 
-  private maskOrDeny({ rule, handler }: Check, result?: { readonly returnObject: unknown }): unknown {
-    const exception = this.deny(rule);
+  private maskOrDeny({ rule, handler, lack }: Refusal, result?: { readonly returnObject: unknown }): unknown {
+    const exception = this.deny(rule, lack);
     if (!handler) throw exception;
     const masked =
       result && handler.handleDeniedInvocationResult
@@ -182,9 +182,9 @@ class SecuredCall {
   }
 
   /** A stream can be denied after it has passed. */
-  private deny(rule: Rule<never>): AccessDeniedException {
+  private deny(rule: Rule<never>, lack?: AccessRequirement): AccessDeniedException {
     this.settle(false);
-    return rule.deny(this.caller, this.policy.name);
+    return rule.deny(this.caller, this.policy.name, lack);
   }
 
   private settle(settled: boolean): void {

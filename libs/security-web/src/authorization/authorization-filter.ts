@@ -18,8 +18,8 @@ export class AuthorizationFilter extends SecurityFilter {
     const rule = urlRule.value;
     if (rule.permitsAll || exchange.grantedCaller === caller) return;
     const variables = urlRule.pattern.variables(exchange.path!.reading);
-    return andThen(rule.grants(caller, { request, variables }), (granted) => {
-      if (!granted) throw rule.deny(caller, `${request.method} ${request.path}`);
+    return andThen(rule.findLack(caller, { request, variables }), (lack) => {
+      if (lack) throw rule.deny(caller, `${request.method} ${request.path}`, lack);
       exchange.grantedCaller = caller;
     });
   }

@@ -1,8 +1,10 @@
+import type { X509Certificate } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import { inspect } from 'node:util';
 import { quote } from 'nest-security/security-core';
 import { RequestRejectedException } from '../firewall/request-rejected-exception.js';
+import { certificateOfHeader, certificateOfSocket } from './client-certificate.js';
 import type { SecurityRequest } from './security-request.js';
 import type { Forwarded, TrustedProxies } from './trusted-proxies.js';
 
@@ -10,6 +12,8 @@ import type { Forwarded, TrustedProxies } from './trusted-proxies.js';
 export interface Deployment {
   readonly proxies: TrustedProxies;
   readonly baseUrl: string | undefined;
+  /** In lower case. */
+  readonly clientCertificateHeader: string | undefined;
 }
 
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
@@ -59,6 +63,12 @@ export class IncomingRequest implements SecurityRequest {
     throw new RequestRejectedException('The host is malformed', {
       detail: `${quote(host)} is no host name. Set baseUrl, and the request's own is never used.`,
     });
+  }
+
+  get clientCertificate(): X509Certificate | undefined {
+    const header = this.deployment.clientCertificateHeader;
+    // On a proxy's connection, the socket's certificate is the proxy's own.
+    return header && this.forwarded.viaProxy ? certificateOfHeader(this.raw, header) : certificateOfSocket(this.socket);
   }
 
   // The servlet API's names, for URL rules that come from Spring.

@@ -1,3 +1,4 @@
+import type { X509Certificate } from 'node:crypto';
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 
 /** The request, the same on Express and Fastify. */
@@ -17,6 +18,11 @@ export interface SecurityRequest {
    * @throws {@link RequestRejectedException} if that is no well-formed host.
    */
   readonly baseUrl: string;
+  /**
+   * The certificate whose key the client proved to hold, from TLS or from `clientCertificateHeader`.
+   * Nothing here says that an authority signed it.
+   */
+  readonly clientCertificate: X509Certificate | undefined;
   /** Node's own request. */
   readonly raw: IncomingMessage;
 }

@@ -5,6 +5,7 @@ import { AddressRanges, plainAddress } from './address-ranges.js';
 /** What the trusted proxies say about the client. */
 export interface Forwarded {
   readonly address: string | undefined;
+  readonly viaProxy?: boolean;
   readonly protocol?: string;
   readonly host?: string;
 }
@@ -35,6 +36,7 @@ export class TrustedProxies {
       entries(header).slice(-Math.max(hops, 1))[0];
     return {
       address,
+      viaProxy: true,
       protocol: outermost(headers['x-forwarded-proto'])?.toLowerCase(),
       host: outermost(headers['x-forwarded-host']),
     };

@@ -1,0 +1,84 @@
+import { type Claims, deepFreeze, type DiscoveredEndpoints, type ProviderHttp } from 'nest-security/oauth2-core';
+import { AuthenticationServiceException, quote } from 'nest-security/security-core';
+import { InvalidBearerTokenException } from '../bearer/bearer-token-exceptions.js';
+import type { IntrospectionClient } from './opaque-token-introspector.js';
+import { CANNOT_INTROSPECT, canIntrospect, type OpaqueTokenOptions } from './opaque-token-options.js';
+
+export class HttpIntrospectionClient implements IntrospectionClient {
+  // Private to the language, since users' introspectors get this object and may print it.
+  readonly #options: OpaqueTokenOptions;
+  readonly #http: ProviderHttp;
+  readonly #discovered: DiscoveredEndpoints | undefined;
+
+  constructor(options: OpaqueTokenOptions, http: ProviderHttp, discovered: DiscoveredEndpoints | undefined) {
+    this.#options = options;
+    this.#http = http;
+    this.#discovered = discovered;
+  }
+
+  async introspect(token: string): Promise<Claims> {
+    const {
+      introspectionUri,
+      clientId = '',
+      clientSecret = '',
+      clientAuthenticationMethod,
+      allowActiveAsString,
+    } = this.#options;
+    if (!canIntrospect(this.#options)) throw new AuthenticationServiceException(CANNOT_INTROSPECT);
+    const url = introspectionUri ?? (await this.#discovered!.get('introspection_endpoint', 'introspectionUri'));
+
+    const basic = btoa(`${formEncode(clientId)}:${formEncode(clientSecret)}`);
+    const request =
+      clientAuthenticationMethod === 'client_secret_post'
+        ? { form: new URLSearchParams({ token, client_id: clientId, client_secret: clientSecret }) }
+        : { form: new URLSearchParams({ token }), headers: { authorization: `Basic ${basic}` } };
+    const reply = await withoutSecrets(this.#http.fetchJson(url, request), [token, clientSecret, basic]);
+
+    if (reply.active === undefined && reply.error !== undefined) {
+      const error = /^[a-z_]{1,50}$/.test(reply.error as string) ? ` ${quote(reply.error)}` : '';
+      throw new AuthenticationServiceException(
+        `Introspection answered 200 with the error${error}. Check this API's client at the provider.`,
+        { code: 'provider_reply_invalid' },
+      );
+    }
+    if (
+      reply.active !== true &&
+      !(allowActiveAsString && /^true$/i.test(typeof reply.active === 'string' ? reply.active : ''))
+    )
+      throw inactive(reply.active);
+    return deepFreeze({ ...reply, active: true });
+  }
+
+  async userInfo(token: string): Promise<Claims> {
+    const url = this.#options.userInfoUri ?? (await this.#discovered?.get('userinfo_endpoint', 'userInfoUri'));
+    if (!url) throw new AuthenticationServiceException('Nothing says where UserInfo is. Set userInfoUri or issuerUri.');
+    return deepFreeze(
+      await withoutSecrets(this.#http.fetchJson(url, { headers: { authorization: `Bearer ${token}` } }), [token]),
+    );
+  }
+}
+
+export function inactive(active: unknown): InvalidBearerTokenException {
+  const detail =
+    typeof active === 'string'
+      ? `The reply's "active" is the string ${quote(active)}. To take "true", set allowActiveAsString.`
+      : undefined;
+  return new InvalidBearerTokenException('The token is not active', { code: 'token_inactive', detail });
+}
+
+/** RFC 6749 §2.3.1, escaping no more than it must: some providers never decode. */
+function formEncode(text: string): string {
+  return encodeURIComponent(text).replaceAll('%20', '+');
+}
+
+/** A user's own `fetch` may quote the request in its errors. */
+async function withoutSecrets<T>(call: Promise<T>, secrets: readonly string[]): Promise<T> {
+  try {
+    return await call;
+  } catch (error) {
+    if (!(error instanceof AuthenticationServiceException)) throw error;
+    const spellings = secrets.filter((secret) => secret.length >= 8).flatMap((secret) => [secret, formEncode(secret)]);
+    const message = spellings.reduce((text, secret) => text.replaceAll(secret, '[credentials]'), error.message);
+    throw new AuthenticationServiceException(message, { code: error.code });
+  }
+}

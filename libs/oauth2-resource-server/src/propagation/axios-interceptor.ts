@@ -1,0 +1,83 @@
+import { BearerTokenRelay, type BearerTokenRelayOptions } from './bearer-token-relay.js';
+
+interface AxiosHeaders {
+  get(name: string): unknown;
+  set(name: string, value: string): unknown;
+  delete(name: string): unknown;
+}
+
+type Transform = (this: AxiosConfig, data: unknown, headers: AxiosHeaders) => unknown;
+type BeforeRedirect = (next: { href: string; headers: Record<string, unknown> }, ...rest: unknown[]) => void;
+
+/** The little that we use of axios, so that we need not depend on it. */
+interface AxiosConfig {
+  readonly url?: string | URL;
+  readonly baseURL?: string;
+  readonly allowAbsoluteUrls?: boolean;
+  readonly socketPath?: string | null;
+  readonly auth?: unknown;
+  readonly headers: AxiosHeaders;
+  transformRequest?: Transform | Transform[];
+  beforeRedirect?: BeforeRedirect;
+}
+
+/** For each transform of ours, the header that it sets. */
+const ours = new WeakMap<Transform, string>();
+
+/**
+ * An axios request interceptor that passes the current caller's token on to the listed origins, unless the call has
+ * credentials of its own.
+ *
+ * @example
+ * ```ts
+ * httpService.axiosRef.interceptors.request.use(createBearerTokenInterceptor({ origins: ['https://orders.internal'] }));
+ * ```
+ */
+export function createBearerTokenInterceptor(
+  options: BearerTokenRelayOptions,
+): <Config extends object>(config: Config) => Config {
+  const relay = new BearerTokenRelay(options, 'createBearerTokenInterceptor');
+  return (given) => {
+    const config = given as AxiosConfig;
+    const transforms = withoutEarlierAttempt(config);
+    const { authorization } = relay;
+    config.transformRequest = authorization ? [...transforms, attaching(authorization, relay)] : transforms;
+    return given;
+  };
+}
+
+/** A transform runs after every interceptor, so it sees the URL and the headers that will really be used. */
+function attaching(authorization: string, relay: BearerTokenRelay): Transform {
+  const transform: Transform = function (data, headers) {
+    const origin = relay.listedOrigin(fullUrl(this));
+    if (!origin || this.auth || this.socketPath || headers.get('authorization') !== undefined) return data;
+    headers.set('Authorization', authorization);
+
+    // Left to itself, axios keeps the header for a subdomain.
+    const { beforeRedirect } = this;
+    this.beforeRedirect = (next, ...rest) => {
+      if (new URL(next.href).origin !== origin) {
+        for (const [name, value] of Object.entries(next.headers))
+          if (value === authorization) delete next.headers[name];
+      }
+      beforeRedirect?.(next, ...rest);
+    };
+    return data;
+  };
+  ours.set(transform, authorization);
+  return transform;
+}
+
+/** A retry sends an earlier request's config again, perhaps to another URL or for another caller. */
+function withoutEarlierAttempt({ transformRequest = [], headers }: AxiosConfig): Transform[] {
+  const all = [transformRequest].flat();
+  if (all.some((transform) => ours.has(transform) && ours.get(transform) === headers.get('authorization')))
+    headers.delete('authorization');
+  return all.filter((transform) => !ours.has(transform));
+}
+
+function fullUrl({ url = '', baseURL, allowAbsoluteUrls }: AxiosConfig): string {
+  const path = String(url);
+  const standsAlone = !baseURL || (/^(?:[a-z][a-z\d+.-]*:)?\/\//i.test(path) && allowAbsoluteUrls !== false);
+  return standsAlone ? path : `${baseURL.replace(/\/$/, '')}/${path}`;
+}
