@@ -94,6 +94,15 @@ describe.each(adapters)('on %s', (adapter) => {
       },
     );
 
+    it("does not let one tenant's document widen to all", async () => {
+      const { url } = await publishing(`/1111/v2.0${OPENID}`, '~/{tenantid}/v2.0');
+      const api = await startApi(adapter, { issuerUri: `${url}/1111/v2.0`, allowedTenants: 'any' });
+
+      expect(await api.verdict(signToken(key, { iss: `${url}/2222/v2.0`, tid: '2222' }))).toBe(
+        '503 provider_issuer_mismatch',
+      );
+    });
+
     it('takes every tenant only when told to', async () => {
       const { url } = await shared();
       const issuerUri = `${url}/common/v2.0`;

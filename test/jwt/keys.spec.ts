@@ -172,6 +172,15 @@ describe.each(adapters)('on %s', (adapter) => {
     }
   });
 
+  it('refuses a signature over an unencoded payload, which only looks like encoded claims', async () => {
+    const api = await startApi(adapter, { issuerUri });
+    const input = `${encodePart({ alg: 'RS256', b64: false, crit: ['b64'] })}.${(await provider.token()).split('.')[1]}`;
+
+    expect(
+      await api.verdict(`${input}.${sign('sha256', Buffer.from(input), rsa.privateKey).toString('base64url')}`),
+    ).toBe('401 jwt_malformed');
+  });
+
   it('hints at the cause of an opaque token, and of one for Microsoft Graph', async () => {
     const api = await startApi(adapter, { issuerUri });
 

@@ -71,6 +71,15 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(provider.keyFetches()).toBe(2);
   });
 
+  it('does not keep keys for longer because the clock was set back', async () => {
+    const { advance, provider, api, token } = await warmedUp();
+    await provider.useKeys([second]);
+
+    advance(-3600);
+
+    expect(await api.verdict(token)).toBe('401 jwt_key_not_found');
+  });
+
   it('renews the keys ahead of time, without making a request wait', async () => {
     const advance = takeClock();
     const { url, replies, requests } = await startStandIn(() => ({ '/keys': { keys: [first.jwk] } }));

@@ -23,9 +23,10 @@ import {
   PreAuthorize,
   PreFilter,
   RolesAllowed,
+  SecurityContextHolder,
 } from 'nest-security';
 import { catchError, of, tap } from 'rxjs';
-import { adapters, AlwaysOkFilter, as, startApp, startupError, trustHeader } from '../support/app.js';
+import { adapters, AlwaysOkFilter, as, startApp, startupError, trustHeader, user } from '../support/app.js';
 
 const NOTES = [
   { owner: 'ann', text: "ann's" },
@@ -235,6 +236,13 @@ describe.each(adapters)('on %s', (adapter) => {
 
       for (const url of ['/users/ann', '/notes/0', '/streamed/0'])
         expect([await app.status(url, ann), await app.status(url, bob)]).toEqual([200, 500]);
+    });
+
+    it('an interceptor may run the handler as someone else, whom the rule then judges', async () => {
+      const asAnn = { intercept: (_, next) => SecurityContextHolder.runAs(user('ann'), () => next.handle()) };
+      const app = await start({ setup: (nest) => nest.useGlobalInterceptors(asAnn) });
+
+      expect([await app.status('/users/ann', bob), await app.status('/users/bob', bob)]).toEqual([200, 403]);
     });
 
     it('an exception filter still answers for a failed pipe as it likes', async () => {

@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { Agent } from 'node:https';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { decodeJwt } from 'jose';
 import { generate } from 'selfsigned';
 import { adapters } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
@@ -47,6 +48,18 @@ describe.each(adapters)('on %s', (adapter) => {
         challenge: expect.stringContaining('error="invalid_token"'),
       });
     }
+  });
+
+  it('the certificate does not stand in for a DPoP key that the token is bound to as well', async () => {
+    const api = await startWithTls();
+    const { cnf } = decodeJwt(bound);
+
+    const { body } = await api.get('/me', {
+      token: await provider.forge({ cnf: { ...cnf, jkt: 'thumbprint' } }),
+      ...overTls(holder),
+    });
+
+    expect(body.code).toBe('token_sender_constrained');
   });
 
   it('a token that is not bound needs none, and TLS brings HSTS', async () => {

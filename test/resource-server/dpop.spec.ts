@@ -113,6 +113,22 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await api.withProof(good)).toBe('ok');
   });
 
+  it('a proof past the size limit, or a bearer token beside the DPoP one, is refused', async () => {
+    const api = await startServer(
+      adapter,
+      { jwt, dpop: true, bearerToken: { allowQueryParameter: true } },
+      { security: { limits: { tokenBytes: 2000 } } },
+    );
+    const ask = async (path, claims) =>
+      (await api.get(path, { headers: await client.headers(`http://127.0.0.1:${api.port}/me`, claims) })).status;
+
+    expect([
+      await ask('/me'),
+      await ask('/me', { padding: 'x'.repeat(2000) }),
+      await ask('/me?access_token=other'),
+    ]).toEqual([200, 401, 400]);
+  });
+
   it('challenges name both schemes, or the one that was used', async () => {
     const [api, off] = [await start(), await start(false)];
     const forPost = await client.headers(api.url.replace('/me', '/messages'), { htm: 'POST' });
@@ -190,6 +206,12 @@ describe.each(adapters)('on %s', (adapter) => {
       ]).toEqual(['ok', '503 store_full', '401 dpop_proof_replayed']);
       advance(32);
       expect(await api.withProof(client.headers(api.url))).toBe('ok');
+    });
+
+    it('count as new only if the store says true', async () => {
+      const api = await start(true, { store: { add: async () => undefined } });
+
+      expect(await api.withProof(client.headers(api.url))).toBe('401 dpop_proof_replayed');
     });
 
     it('that cannot be kept give 503, while bearer tokens go on', async () => {

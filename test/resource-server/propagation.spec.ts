@@ -138,6 +138,23 @@ describe.each(adapters)('on %s', (adapter) => {
       );
     });
 
+    it('sends no token where the URL has a password, or a socket path takes the place of its host', async () => {
+      const adapter = async (config) => ({
+        status: 200,
+        headers: {},
+        config,
+        data: config.headers.get('authorization') ?? 'none',
+      });
+      const instance = withInterceptor([listed.url], { adapter });
+      const calls = () => [
+        instance.get(listed.url),
+        instance.get(listed.url.replace('//', '//a:b@')),
+        instance.get(listed.url, { socketPath: 'unused' }),
+      ];
+
+      expect(await inRequest(() => Promise.all(calls().map(data)))).toEqual([relayed, 'none', 'none']);
+    });
+
     it("does not carry the token into a retry elsewhere, or into another caller's", async () => {
       const instance = withInterceptor([listed.url]);
       let config;

@@ -4,6 +4,7 @@ import {
   AuthenticationFailureEvent,
   AuthenticationManagerResolver,
   JwtDecoder,
+  OpaqueTokenIntrospector,
   SecurityEvents,
   TenantResolver,
 } from 'nest-security';
@@ -265,6 +266,25 @@ describe.each(adapters)('on %s', (adapter) => {
         await api.verdict(jwt, { host: 'other.example' }),
       ]).toEqual(['ok', '401 tenant_unknown']);
       expect((await api.me('anything', { host: 'own.example' })).body.name).toBe('by-own-manager');
+    });
+
+    it("never uses a provided introspector for a tenant, or one tenant's own for another", async () => {
+      const naming = (sub) => ({
+        opaqueToken: { audiences: 'any', cacheTtlSeconds: 60, introspector: () => ({ sub }) },
+      });
+      const tenants = { a: naming('from-a'), b: naming('from-b'), c: introspecting(north) };
+      const providers = [{ provide: OpaqueTokenIntrospector, useValue: { introspect: () => ({ aud: 'messages' }) } }];
+      const api = await startServer(
+        adapter,
+        { authenticationManagerResolver: ({ headers }) => tenants[headers.host] },
+        { providers },
+      );
+
+      expect([
+        (await api.me('same', { host: 'a' })).body.name,
+        (await api.me('same', { host: 'b' })).body.name,
+      ]).toEqual(['from-a', 'from-b']);
+      expect(await api.verdict('same', { host: 'c' })).toBe('401 token_inactive');
     });
 
     it("does not let a user's own manager or provider take a bound token for a bearer token", async () => {

@@ -1,6 +1,7 @@
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Body, Controller, Get, Post, Req } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
 import {
   AuthenticationPrincipal,
   CurrentAuthentication,
@@ -10,7 +11,7 @@ import {
   SecurityEvent,
   SecurityEvents,
 } from 'nest-security';
-import { adapters, as, startApp, trustHeader } from '../support/app.js';
+import { adapters, as, startApp, trustHeader, user } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
 import { startApi } from '../support/messages.js';
 import { sharedProvider } from '../support/provider.js';
@@ -103,6 +104,16 @@ describe.each(adapters)('on %s', (adapter) => {
 
     await one.close();
     expect(await two.verdict(tokenTwo)).toBe('ok');
+  });
+
+  it("a handler is never run in a context that is not its request's", async () => {
+    const app = await startApp(adapter, { filters: [trustHeader] }, { controllers: [EchoController] });
+    const guards = app.nest.get(ApplicationConfig).getGlobalGuards();
+    const canActivate = guards[0].canActivate.bind(guards[0]);
+    // As a tracing library that wraps guards might do.
+    guards[0].canActivate = (context) => SecurityContextHolder.runAs(user('someone-else'), () => canActivate(context));
+
+    expect((await app.get('/principal', as('bob'))).body.code).toBe('gate_bypassed');
   });
 
   it('work that outlives the response has no caller', async () => {

@@ -76,6 +76,27 @@ describe.each(adapters)("a configurer's endpoints on %s", (adapter) => {
     },
   );
 
+  it('refuse a form that is declared too large without waiting for it', async () => {
+    const app = await start({ appOptions: { bodyParser: false } });
+
+    expect(
+      (
+        await app.post(
+          '/tickets/day',
+          form((request) => request.write('a='), { 'content-length': '5000' }),
+        )
+      ).status,
+    ).toBe(413);
+  });
+
+  it("never run under another chain's filters", async () => {
+    const app = await startApp(adapter, {
+      chains: [{ securityMatcher: '/tickets/special' }, { configurers: [TicketConfigurer] }],
+    });
+
+    expect([(await app.post('/tickets/day')).status, (await app.post('/tickets/special')).status]).toEqual([200, 500]);
+  });
+
   it("refuse through the entry point and the application's filters, and fail if they do not answer", async () => {
     const app = await start({ setup: (nest) => nest.useGlobalFilters(new AlwaysOkFilter()) });
 

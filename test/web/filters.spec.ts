@@ -23,6 +23,7 @@ import {
   SecurityEvents,
   SecurityFilter,
 } from 'nest-security';
+import { text } from 'node:stream/consumers';
 import { of } from 'rxjs';
 import { adapters, AlwaysOkFilter, as, startApp, trustHeader, user } from '../support/app.js';
 import { FORM } from '../support/http.js';
@@ -107,6 +108,27 @@ describe.each(adapters)('on %s', (adapter) => {
 
       expect(await app.status('/pages/mounted', as('bob'))).toBe(200);
       expect(calls).toEqual(['filter', 'rule', 'guard']);
+    });
+
+    it('that change the caller after the gate have the rule asked again', async () => {
+      const demote = { canActivate: (context) => Boolean((context.switchToHttp().getRequest().user = 'guest')) };
+      const app = await start(
+        {
+          filters: [trustHeader, { use: demote, at: 'httpBasic' }],
+          authorizeHttpRequests: [{ path: '/pages/*', access: "hasRole('ADMIN')" }],
+        },
+        { setup: (nest) => nest.use('/pages/mounted', pass) },
+      );
+
+      expect(await app.status('/pages/mounted', as('eve', 'ROLE_ADMIN'))).toBe(403);
+    });
+
+    it('get no form at a mount, and leave its body unread', async () => {
+      const doFilter = async (exchange) => exchange.authenticateAs(user(`${(await exchange.form()).size} fields`));
+      const mount = async (request, response) => response.end(`${request.user}, ${await text(request)}`);
+      const app = await withFilter({ doFilter }, { setup: (nest) => nest.use('/mounted', mount) });
+
+      expect((await app.post('/mounted', { headers: FORM, body: 'a=1' })).text).toBe('0 fields, a=1');
     });
 
     it("run after the application's middleware and before its guards, which see the user", async () => {

@@ -1,4 +1,4 @@
-import { Controller, Get, Header, PayloadTooLargeException, Req, Res } from '@nestjs/common';
+import { Controller, Get, Header, HttpCode, PayloadTooLargeException, Req, Res } from '@nestjs/common';
 import { PermitAll } from 'nest-security';
 import { adapters, as, nestMajor, startApp, trustHeader } from '../support/app.js';
 
@@ -16,6 +16,10 @@ class PagesController {
   own() {
     return 'own';
   }
+
+  @Get('unchanged')
+  @HttpCode(304)
+  unchanged() {}
 
   @Get('upload')
   async upload(@Req() request) {
@@ -60,6 +64,7 @@ describe.each(adapters)('on %s', (adapter) => {
       const app = await start();
 
       expect((await app.get('/plain')).headers).not.toHaveProperty('cache-control');
+      expect((await app.get('/unchanged', as('bob'))).headers).not.toHaveProperty('cache-control');
       expect((await app.get('/plain', as('bob'))).headers).toMatchObject({
         'cache-control': 'no-cache, no-store, max-age=0, must-revalidate',
         pragma: 'no-cache',

@@ -1,4 +1,5 @@
-import { All, Controller, Get, Next } from '@nestjs/common';
+import { All, Controller, Get, Inject, Next, Req } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { AuthorizationDeniedEvent, PermitAll, PreAuthorize, SecurityEvents } from 'nest-security';
 import { adapters, as, startApp, trustHeader } from '../support/app.js';
 
@@ -182,6 +183,42 @@ describe('when middleware rewrites a request', () => {
     const app = await startApp('express', security, rewriting({ url: '/admin/users' }));
 
     expect([await app.status(url, as('bob')), await app.status(url, as('eve', 'ROLE_ADMIN'))]).toEqual([403, 200]);
+  });
+
+  it('Express asks the new rule even if the old one has granted this caller', async () => {
+    const rules = [{ path: '/unrouted', access: 'isAuthenticated()' }, ...authorizeHttpRequests];
+    const app = await startApp(
+      'express',
+      { ...security, authorizeHttpRequests: rules },
+      rewriting({ url: '/admin/users' }),
+    );
+
+    expect(await app.status('/unrouted', as('bob'))).toBe(403);
+  });
+
+  it("Express does not take a public handler's word for the mount that it rewrites to", async () => {
+    @Controller()
+    class AliasController {
+      @Get('alias')
+      @PermitAll()
+      alias(@Req() request, @Next() next) {
+        request.url = '/late';
+        next();
+      }
+    }
+    class LateMount {
+      constructor(@Inject(HttpAdapterHost) readonly host) {}
+      onModuleInit() {
+        this.host.httpAdapter.use('/late', (_request, response) => response.end('mount'));
+      }
+    }
+    const app = await startApp(
+      'express',
+      { filters: [trustHeader] },
+      { controllers: [AliasController], providers: [LateMount] },
+    );
+
+    expect([await app.status('/alias'), (await app.get('/alias', as('bob'))).text]).toEqual([401, 'mount']);
   });
 
   it('Express picks the rule again for a new method', async () => {

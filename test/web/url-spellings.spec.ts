@@ -100,6 +100,24 @@ describe.each(Object.keys(ROUTERS))('on %s', (router) => {
     expect(reached).not.toContain('admin');
   });
 
+  it('lets no final slash take a wildcard past its rule', async () => {
+    @Controller()
+    class FilesController {
+      @Get(router.includes('express') ? 'files/{*path}' : 'files/*')
+      files() {
+        reached.push('files');
+      }
+    }
+    const app = await startApp(
+      ROUTERS[router](),
+      { resourceServer, authorizeHttpRequests: closed('/files/*') },
+      { controllers: [FilesController] },
+    );
+
+    expect([400, 403]).toContain(await app.status('/files/', { token: userToken }));
+    expect(reached).toEqual([]);
+  });
+
   it('for generated targets, runs no handler but the one that a permitAll rule is for', async () => {
     const app = await start([{ path: ['/open/x', '/keys/x', '/{area:public}/y'], access: 'permitAll' }]);
     const spelt = (word) =>
@@ -182,6 +200,7 @@ describe.each(adapters)('the firewall on %s', (adapter) => {
       expect([value, status, challenge]).toEqual([value, 400, undefined]);
     }
     expect(await app.status('http://host/values/a', as('alice'))).toBe(400);
+    expect((await app.send('OPTIONS', '*', as('alice'))).status).toBe(400);
     expect((await app.send('TRACE', '/values/a', as('alice'))).status).toBe(400);
   });
 

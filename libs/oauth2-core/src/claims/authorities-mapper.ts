@@ -74,7 +74,7 @@ export function authoritiesMapper(options: AuthoritiesOptions, log: OperatorLog)
 
 function valueAt(claims: Claims, path: readonly string[]): unknown {
   let value: unknown = claims;
-  for (const key of path) value = isJsonObject(value) && Object.hasOwn(value, key) ? value[key] : undefined;
+  for (const key of path) value = isJsonObject(value) ? value[key] : undefined;
   return value;
 }
 
