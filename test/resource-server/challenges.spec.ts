@@ -137,6 +137,11 @@ describe.each(adapters)('on %s', (adapter) => {
         bearer_methods_supported: ['header'],
       });
       expect(headers['access-control-allow-origin']).toBe('*');
+      const preflight = { headers: { origin: 'https://client.example', 'access-control-request-method': 'GET' } };
+      expect(await api.send('OPTIONS', WELL_KNOWN, preflight)).toMatchObject({
+        status: 204,
+        headers: { 'access-control-allow-headers': '*' },
+      });
     });
 
     it('describes a resource with a path, and what the options allow', async () => {

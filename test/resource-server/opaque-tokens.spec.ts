@@ -122,6 +122,7 @@ describe.each(adapters)('on %s', (adapter) => {
         principal: { attributes: { email: 'ann@example.com', client_id: 'client' } },
       });
       expect(await api.verdict(opaque())).toBe('ok');
+      expect(await api.verdict(provider.userToken('ann', 'openid', 'RefreshToken'))).toBe('401 invalid_token');
     });
   });
 
@@ -133,6 +134,9 @@ describe.each(adapters)('on %s', (adapter) => {
       [{ ...ACTIVE, active: 1 }, {}, '401 token_inactive'],
       [{ ...ACTIVE, active: undefined }, {}, '401 token_inactive'],
       [{ ...ACTIVE, aud: undefined }, {}, '401 token_audience_mismatch'],
+      [{ ...ACTIVE, nbf: null }, {}, 'ok'],
+      [{ ...ACTIVE, exp: 'tomorrow' }, {}, '503 provider_reply_invalid'],
+      [{ message: 'Internal error' }, {}, '503 provider_reply_invalid'],
       [{ ...ACTIVE, exp: 1 }, {}, '401 token_expired'],
       [{ ...ACTIVE, iss: 'https://other.example' }, {}, '401 token_issuer_mismatch'],
       [{ ...ACTIVE, token_use: 'refresh_token' }, {}, '401 token_type_refused'],
@@ -183,10 +187,10 @@ describe.each(adapters)('on %s', (adapter) => {
     });
 
     it('never bring the token or the secret into a log, an event or a body', async () => {
-      const token = 'an+opaque/token-0123456789';
+      const token = 'an+opaque/~token-0123456789';
       const fetch = (_, { body, headers }) =>
         Promise.reject(new Error(`Cannot send ${body} with ${JSON.stringify(headers)}`));
-      const { api: working } = await withReply(ACTIVE);
+      const { api: working } = await withReply({ ...ACTIVE, jti: token });
       const broken = await start(
         { introspectionUri: 'https://idp.example/introspect' },
         { security: { providerHttp: { fetch } } },
@@ -297,6 +301,45 @@ describe.each(adapters)('on %s', (adapter) => {
         'wrapped',
         '401 token_inactive',
       ]);
+    });
+
+    it.each([
+      [{}, 'ok'],
+      [{ cnf: { jkt: 'thumbprint' } }, '401 token_sender_constrained'],
+      [{ cnf: { 'x5t#S256': 'thumbprint' } }, '401 certificate_mismatch'],
+      [{ token_type: 'DPoP' }, '401 token_sender_constrained'],
+      [{ token_type: 'refresh_token' }, '401 token_type_refused'],
+      [{ aud: 'billing' }, '401 token_audience_mismatch'],
+    ])("cannot drop the provider's %j", async (reported, verdict) => {
+      const introspector = async (token, standard) => ({
+        sub: (await standard.introspect(token)).sub,
+        aud: 'messages',
+      });
+      const { api } = await withReply({ ...ACTIVE, ...reported }, { introspector });
+
+      expect(await api.verdict('token')).toBe(verdict);
+    });
+
+    it("has any result cached, frozen, and no longer than the provider's exp", async () => {
+      const advance = takeClock();
+      const roles = [];
+      const introspector = async (token, standard) => ({ aud: (await standard.introspect(token)).aud, id: 1n, roles });
+      const authenticationConverter = ({ attributes }) =>
+        new Authentication({ name: String(Object.isFrozen(attributes.roles)), authenticated: true });
+      const { api, standIn } = await withReply(
+        { ...ACTIVE, exp: now() + 10 },
+        { introspector, authenticationConverter, cacheTtlSeconds: 3600 },
+      );
+
+      expect([
+        (await api.me('token')).body.name,
+        await api.verdict('token'),
+        standIn.requests.length,
+        Object.isFrozen(roles),
+      ]).toEqual(['true', 'ok', 1, false]);
+      advance(10);
+      await api.me('token');
+      expect(standIn.requests).toHaveLength(2);
     });
 
     // The real provider introspects no JWT.

@@ -166,6 +166,8 @@ describe.each(adapters)('on %s', (adapter) => {
         ),
       ).toEqual([relayed, 'none']);
       expect(await inRequest(() => data(instance(config)), {})).toBe('none');
+      const withOwnTransform = { ...config, transformRequest: [(body) => body], url: `${unlisted.url}/echo` };
+      expect(await inRequest(() => data(instance(withOwnTransform)))).toBe('none');
     });
 
     it("takes the token off for a subdomain, and still calls the application's own beforeRedirect", async () => {

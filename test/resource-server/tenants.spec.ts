@@ -1,4 +1,5 @@
 import { jest } from '@jest/globals';
+import { NotFoundException } from '@nestjs/common';
 import {
   Authentication,
   AuthenticationFailureEvent,
@@ -213,7 +214,9 @@ describe.each(adapters)('on %s', (adapter) => {
 
     it('gives 503 and an event if it breaks or its options are wrong', async () => {
       const tenants = (issuer) =>
-        issuer === north.issuer ? tenant(north, { audiences: undefined }) : Promise.reject(new Error('database down'));
+        issuer === north.issuer
+          ? tenant(north, { audiences: undefined })
+          : Promise.reject(new NotFoundException('database down'));
       const api = await startServer(adapter, { tenants });
       const kinds = [];
       api.nest.get(SecurityEvents).on(AuthenticationFailureEvent, ({ kind }) => kinds.push(kind));
@@ -223,6 +226,29 @@ describe.each(adapters)('on %s', (adapter) => {
       );
       expect(api.log()).toMatch(/tenants\(\)\.jwt\.audiences: It is undefined[^]*database down/);
       expect(kinds).toEqual(Array(2).fill('serviceUnavailable'));
+    });
+
+    it('sees a change inside options that are instances of a class', async () => {
+      class Row {
+        issuerUri = north.issuer;
+        audiences = ['messages'];
+      }
+      const jwt = new Row();
+      const api = await startServer(adapter, { tenants: () => ({ jwt }) });
+      expect(await api.verdict(north.token())).toBe('ok');
+
+      jwt.audiences = ['billing'];
+
+      expect(await api.verdict(north.token())).toBe('401 jwt_audience_mismatch');
+    });
+
+    it("must say who a tenant is, so that none can speak in another's name", async () => {
+      const api = await startServer(adapter, {
+        tenants: () => ({ jwt: { jwkSetUri: `${north.issuer}/jwks`, audiences: 'any' } }),
+      });
+
+      expect(await api.verdict(north.forge({ iss: south.issuer }))).toBe('503 authentication_unavailable');
+      expect(api.log()).toContain('A tenant needs issuerUri');
     });
 
     it('may name a class, which is then started', async () => {
@@ -270,7 +296,7 @@ describe.each(adapters)('on %s', (adapter) => {
 
     it("never uses a provided introspector for a tenant, or one tenant's own for another", async () => {
       const naming = (sub) => ({
-        opaqueToken: { audiences: 'any', cacheTtlSeconds: 60, introspector: () => ({ sub }) },
+        opaqueToken: { issuerUri: 'own', audiences: 'any', cacheTtlSeconds: 60, introspector: () => ({ sub }) },
       });
       const tenants = { a: naming('from-a'), b: naming('from-b'), c: introspecting(north) };
       const providers = [{ provide: OpaqueTokenIntrospector, useValue: { introspect: () => ({ aud: 'messages' }) } }];

@@ -74,13 +74,13 @@ describe('start-up stops, naming the place and the fix, for', () => {
       'resourceServer.tenants[0].jwt.audience: There is no such option.',
     ],
     [{ resourceServer: { tenants: [{}] } }, 'tenants[0]: Give jwt, opaqueToken or both.'],
-    [{ resourceServer: { tenants: [{ jwt: { secret } }] } }, "tenants[0]: A tenant is found by its token's iss."],
+    [{ resourceServer: { tenants: [{ jwt: { secret } }] } }, 'tenants[0].jwt: A tenant needs issuerUri'],
     [
       { resourceServer: { tenants: [{ jwt: { issuerUri } }, { jwt: { issuerUri: `${issuerUri}/` } }] } },
       'tenants[1]: resourceServer.tenants[0] has the issuer',
     ],
     [
-      { resourceServer: { tenants: [{ jwt: { issuerUri }, opaqueToken: { introspector: () => ({}) } }] } },
+      { resourceServer: { tenants: [{ jwt: { issuerUri }, opaqueToken: { issuerUri, introspector: () => ({}) } }] } },
       'tenants[0].opaqueToken: An opaque token names no issuer',
     ],
     [

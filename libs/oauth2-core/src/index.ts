@@ -1,5 +1,4 @@
 export * from './claims/authorities-mapper.js';
-export * from './claims/deep-freeze.js';
 export * from './encoding/jwt-encoder.js';
 export * from './jwt/jwt-decoder.js';
 export * from './jwt/jwt-decoders.js';

@@ -52,7 +52,7 @@ export class ResourceServerConfigurer extends SecurityConfigurer {
       authenticationProviders: [new BearerTokenAuthenticationProvider(await this.routing.create(options, place))],
       authenticationEntryPoint: challenges,
       accessDeniedHandler: challenges,
-      endpoints: metadata ? [metadata.endpoint] : [],
+      endpoints: metadata?.endpoints ?? [],
     };
   }
 

@@ -1,9 +1,6 @@
 import type { Claims } from '../jwt/jwt.js';
 
-/**
- * For freshly parsed JSON, so that no validator or handler changes what the next one sees.
- * @internal
- */
+/** For freshly parsed JSON, so that no validator or handler changes what the next one sees. */
 export function deepFreeze(claims: Claims): Claims {
   const pending: object[] = [claims];
   for (const each of pending) {

@@ -8,7 +8,7 @@ export abstract class BearerTokenResolver {
    * @returns `undefined` if the request has none.
    * @throws {@link InvalidBearerTokenException} if it is malformed.
    */
-  abstract resolve(request: SecurityRequest): Awaitable<string | undefined>;
+  abstract resolve(request: SecurityRequest): Awaitable<string | null | undefined>;
 }
 
 /** Where a token may be. More than one in a request is refused. */

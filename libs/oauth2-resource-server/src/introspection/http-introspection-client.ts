@@ -1,6 +1,7 @@
-import { type Claims, deepFreeze, type DiscoveredEndpoints, type ProviderHttp } from 'nest-security/oauth2-core';
-import { AuthenticationServiceException, quote } from 'nest-security/security-core';
+import { type Claims, type DiscoveredEndpoints, type ProviderHttp } from 'nest-security/oauth2-core';
+import { AuthenticationServiceException } from 'nest-security/security-core';
 import { InvalidBearerTokenException } from '../bearer/bearer-token-exceptions.js';
+import { inactive, toAttributes } from './attributes.js';
 import type { IntrospectionClient } from './opaque-token-introspector.js';
 import { CANNOT_INTROSPECT, canIntrospect, type OpaqueTokenOptions } from './opaque-token-options.js';
 
@@ -34,36 +35,34 @@ export class HttpIntrospectionClient implements IntrospectionClient {
         : { form: new URLSearchParams({ token }), headers: { authorization: `Basic ${basic}` } };
     const reply = await withoutSecrets(this.#http.fetchJson(url, request), [token, clientSecret, basic]);
 
-    if (reply.active === undefined && reply.error !== undefined) {
-      const error = /^[a-z_]{1,50}$/.test(reply.error as string) ? ` ${quote(reply.error)}` : '';
+    const { active, error } = reply;
+    if (active === undefined && Object.keys(reply).some((name) => /^(?:error|message|fault)/i.test(name))) {
+      const code = typeof error === 'string' && /^[a-z_]{1,50}$/.test(error) ? ` (${error})` : '';
       throw new AuthenticationServiceException(
-        `Introspection answered 200 with the error${error}. Check this API's client at the provider.`,
+        `Introspection answered 200 with an error${code}. Check this API's client at the provider.`,
         { code: 'provider_reply_invalid' },
       );
     }
-    if (
-      reply.active !== true &&
-      !(allowActiveAsString && /^true$/i.test(typeof reply.active === 'string' ? reply.active : ''))
-    )
-      throw inactive(reply.active);
-    return deepFreeze({ ...reply, active: true });
+    const saysTrue =
+      active === true || (allowActiveAsString && typeof active === 'string' && active.toLowerCase() === 'true');
+    if (!saysTrue) throw inactive(active);
+    return toAttributes({ ...reply, active: true }, token);
   }
 
   async userInfo(token: string): Promise<Claims> {
     const url = this.#options.userInfoUri ?? (await this.#discovered?.get('userinfo_endpoint', 'userInfoUri'));
     if (!url) throw new AuthenticationServiceException('Nothing says where UserInfo is. Set userInfoUri or issuerUri.');
-    return deepFreeze(
-      await withoutSecrets(this.#http.fetchJson(url, { headers: { authorization: `Bearer ${token}` } }), [token]),
-    );
+    const call = this.#http
+      .fetchJson(url, { headers: { authorization: `Bearer ${token}` } })
+      .catch((error: unknown) => {
+        // Here it is the caller's token that is judged, not our client.
+        if ((error as { replyStatus?: number }).replyStatus !== 401) throw error;
+        throw new InvalidBearerTokenException(undefined, {
+          detail: 'UserInfo does not take this token. Have the client send its access token.',
+        });
+      });
+    return withoutSecrets(call, [token]);
   }
-}
-
-export function inactive(active: unknown): InvalidBearerTokenException {
-  const detail =
-    typeof active === 'string'
-      ? `The reply's "active" is the string ${quote(active)}. To take "true", set allowActiveAsString.`
-      : undefined;
-  return new InvalidBearerTokenException('The token is not active', { code: 'token_inactive', detail });
 }
 
 /** RFC 6749 §2.3.1, escaping no more than it must: some providers never decode. */
@@ -77,7 +76,13 @@ async function withoutSecrets<T>(call: Promise<T>, secrets: readonly string[]): 
     return await call;
   } catch (error) {
     if (!(error instanceof AuthenticationServiceException)) throw error;
-    const spellings = secrets.filter((secret) => secret.length >= 8).flatMap((secret) => [secret, formEncode(secret)]);
+    const spellings = secrets
+      .filter((secret) => secret.length >= 8)
+      .flatMap((secret) => [
+        secret,
+        formEncode(secret),
+        new URLSearchParams({ secret }).toString().slice('secret='.length),
+      ]);
     const message = spellings.reduce((text, secret) => text.replaceAll(secret, '[credentials]'), error.message);
     throw new AuthenticationServiceException(message, { code: error.code });
   }

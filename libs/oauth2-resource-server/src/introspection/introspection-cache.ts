@@ -38,7 +38,16 @@ export class IntrospectionCache {
     const { exp } = attributes;
     const until = Math.min(from + ttlSeconds * 1000, typeof exp === 'number' ? exp * 1000 : Infinity);
     this.entries ??= new LRUCache({ max: this.maxEntries, maxSize: this.maxEntries * CHARACTERS_PER_ENTRY });
-    this.entries.set(key, { attributes, from, until }, { size: JSON.stringify(attributes).length });
+    this.entries.set(key, { attributes, from, until }, { size: sizeOf(attributes) });
     return attributes;
+  }
+}
+
+function sizeOf(attributes: Claims): number {
+  try {
+    return JSON.stringify(attributes).length;
+  } catch {
+    // An introspector of the user's own may add what JSON cannot hold.
+    return CHARACTERS_PER_ENTRY;
   }
 }

@@ -1,4 +1,4 @@
-import { parseJwt } from 'nest-security/oauth2-core';
+import { claimAsText, parseJwt } from 'nest-security/oauth2-core';
 import { AuthenticationServiceException } from 'nest-security/security-core';
 import { InvalidBearerTokenException } from '../bearer/bearer-token-exceptions.js';
 import type { OpaqueTokenIntrospector } from './opaque-token-introspector.js';
@@ -11,11 +11,7 @@ export const jwtClaimsIntrospector: OpaqueTokenIntrospector = {
   async introspect(token, standard) {
     const reply = await standard.introspect(token);
     const claims = parseJwt(token)?.claims;
-    if (
-      claims?.sub !== undefined &&
-      reply.sub !== undefined &&
-      JSON.stringify(claims.sub) !== JSON.stringify(reply.sub)
-    ) {
+    if (claims?.sub !== undefined && reply.sub !== undefined && claimAsText('sub', claims.sub) !== reply.sub) {
       throw new InvalidBearerTokenException(undefined, {
         detail: "The token's sub is not the one that its provider reports.",
       });
@@ -49,7 +45,7 @@ export const userInfoIntrospector: OpaqueTokenIntrospector = {
 
     const profile = await standard.userInfo(token);
     // OpenID Connect Core §5.3.2.
-    if (profile.sub !== reply.sub) {
+    if ((typeof profile.sub === 'number' ? String(profile.sub) : profile.sub) !== reply.sub) {
       throw new AuthenticationServiceException("UserInfo is about another sub than the token's. Check userInfoUri.", {
         code: 'provider_reply_invalid',
       });

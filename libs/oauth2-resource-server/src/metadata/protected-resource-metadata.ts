@@ -34,13 +34,15 @@ export const metadataSchema: OptionSchema = option.object<ProtectedResourceMetad
 });
 
 const WELL_KNOWN = '/.well-known/oauth-protected-resource';
+// The document is public, and clients in a browser read it too.
+const ANY_ORIGIN = { 'access-control-allow-origin': '*' };
 
 export function protectedResourceMetadata(
   options: ProtectedResourceMetadataOptions,
   { jwt, opaqueToken }: TenantOptions,
   { allowFormParameter, allowQueryParameter }: BearerTokenOptions,
   dpop: DpopVerifier | undefined,
-): { readonly endpoint: SecurityEndpoint; readonly urlOf: (request: SecurityRequest) => string } {
+): { readonly endpoints: SecurityEndpoint[]; readonly urlOf: (request: SecurityRequest) => string } {
   const resource = options.resource === undefined ? undefined : new URL(options.resource);
   const path = WELL_KNOWN + (resource?.pathname.replace(/\/$/, '') ?? '');
   const issuers = [...new Set([jwt?.issuerUri ?? [], opaqueToken?.issuerUri ?? []].flat().map(issuerOf))];
@@ -60,14 +62,21 @@ export function protectedResourceMetadata(
 
   return {
     urlOf: (request) => (resource?.origin ?? request.baseUrl) + path,
-    endpoint: {
-      method: 'GET',
-      path,
-      handle(exchange) {
-        const body = { resource: options.resource ?? exchange.request.baseUrl, ...document };
-        // It is public, and clients in a browser read it too.
-        exchange.respond({ status: 200, headers: { 'access-control-allow-origin': '*' }, body });
+    endpoints: [
+      {
+        method: 'GET',
+        path,
+        handle(exchange) {
+          const body = { resource: options.resource ?? exchange.request.baseUrl, ...document };
+          exchange.respond({ status: 200, headers: ANY_ORIGIN, body });
+        },
       },
-    },
+      {
+        method: 'OPTIONS',
+        path,
+        handle: (exchange) =>
+          exchange.respond({ status: 204, headers: { ...ANY_ORIGIN, 'access-control-allow-headers': '*' } }),
+      },
+    ],
   };
 }

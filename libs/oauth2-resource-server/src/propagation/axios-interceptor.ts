@@ -19,10 +19,11 @@ interface AxiosConfig {
   readonly headers: AxiosHeaders;
   transformRequest?: Transform | Transform[];
   beforeRedirect?: BeforeRedirect;
+  /** Ours. It tells a header that we set from the caller's, and axios carries it into a retry. */
+  isRelayedToken?: (header: unknown) => boolean;
 }
 
-/** For each transform of ours, the header that it sets. */
-const ours = new WeakMap<Transform, string>();
+const ours = new WeakSet<Transform>();
 
 /**
  * An axios request interceptor that passes the current caller's token on to the listed origins, unless the call has
@@ -52,6 +53,7 @@ function attaching(authorization: string, relay: BearerTokenRelay): Transform {
     const origin = relay.listedOrigin(fullUrl(this));
     if (!origin || this.auth || this.socketPath || headers.get('authorization') !== undefined) return data;
     headers.set('Authorization', authorization);
+    this.isRelayedToken = (header) => header === authorization;
 
     // Left to itself, axios keeps the header for a subdomain.
     const { beforeRedirect } = this;
@@ -64,16 +66,14 @@ function attaching(authorization: string, relay: BearerTokenRelay): Transform {
     };
     return data;
   };
-  ours.set(transform, authorization);
+  ours.add(transform);
   return transform;
 }
 
 /** A retry sends an earlier request's config again, perhaps to another URL or for another caller. */
-function withoutEarlierAttempt({ transformRequest = [], headers }: AxiosConfig): Transform[] {
-  const all = [transformRequest].flat();
-  if (all.some((transform) => ours.has(transform) && ours.get(transform) === headers.get('authorization')))
-    headers.delete('authorization');
-  return all.filter((transform) => !ours.has(transform));
+function withoutEarlierAttempt({ transformRequest = [], headers, isRelayedToken }: AxiosConfig): Transform[] {
+  if (isRelayedToken?.(headers.get('authorization'))) headers.delete('authorization');
+  return [transformRequest].flat().filter((transform) => !ours.has(transform));
 }
 
 function fullUrl({ url = '', baseURL, allowAbsoluteUrls }: AxiosConfig): string {

@@ -47,8 +47,10 @@ export class BearerTokenRelay {
  * const fetchAsCaller = createBearerTokenFetch({ origins: ['https://orders.internal'] });
  * ```
  */
-export function createBearerTokenFetch(options: BearerTokenRelayOptions): typeof fetch {
+export function createBearerTokenFetch(options: BearerTokenRelayOptions): typeof globalThis.fetch {
   const relay = new BearerTokenRelay(options, 'createBearerTokenFetch');
+  // Taken now, so that the result may itself become the global one.
+  const { fetch } = globalThis;
   return async (input, init) => {
     const { authorization } = relay;
     const request = typeof input === 'object' && 'url' in input ? input : undefined;

@@ -1,3 +1,6 @@
+import { isJsonObject } from 'nest-security/oauth2-core';
+import { hasMethod, isPlainObject } from 'nest-security/security-core';
+
 const identities = new WeakMap<object, number>();
 let lastIdentity = 0;
 
@@ -25,15 +28,14 @@ export function fingerprint(options: object): Fingerprint {
     if (!isData(value)) return { part: parts.push(value) };
     return [null, ...Object.entries(value).map(([key, each]) => [key, walk(each)])];
   };
-  return { data: JSON.stringify(walk({ ...options })), parts };
+  // The two upper levels are data whatever their class, as when they are an ORM's entities.
+  const upper = Object.entries(options).map(([key, value]) => [key, isJsonObject(value) ? { ...value } : value]);
+  return { data: JSON.stringify(walk(upper)), parts };
 }
 
 /** An object literal with a method is a component, and may hold anything. */
 function isData(value: object): boolean {
-  const prototype: object | null = Object.getPrototypeOf(value);
-  const isLiteral = typeof value === 'object' && (prototype === null || Object.getPrototypeOf(prototype) === null);
   return (
-    isLiteral &&
-    !['decode', 'validate', 'convert', 'introspect'].some((method) => typeof Reflect.get(value, method) === 'function')
+    isPlainObject(value) && !['decode', 'validate', 'convert', 'introspect'].some((method) => hasMethod(value, method))
   );
 }

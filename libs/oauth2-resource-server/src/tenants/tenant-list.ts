@@ -19,8 +19,7 @@ export class TenantList {
     this.all = tenants.map((options, index) => ({ options, place: `${place}[${index}]` }));
     for (const tenant of this.all) {
       const { jwt, opaqueToken } = tenant.options;
-      const { issuerUri } = (jwt ?? opaqueToken)!;
-      if (!issuerUri) faults.add(tenant.place, "A tenant is found by its token's iss. Give issuerUri.");
+      const issuerUri = (jwt ?? opaqueToken)!.issuerUri!;
       if (opaqueToken && jwt) {
         faults.add(
           `${tenant.place}.opaqueToken`,
@@ -30,7 +29,7 @@ export class TenantList {
         faults.add(`${tenant.place}.opaqueToken`, CANNOT_INTROSPECT);
       }
 
-      for (const issuer of issuerUri ? [issuerOf(issuerUri), ...(jwt?.additionalIssuers ?? [])] : []) {
+      for (const issuer of [issuerOf(issuerUri), ...(jwt?.additionalIssuers ?? [])]) {
         // A shared issuer stands for each of its allowed tenants, or with 'any' for itself.
         const shared = jwt?.allowedTenants
           ? issuer.replace(/\/(?:common|organizations)(?=\/|$)/, `/${TENANT_PLACEHOLDER}`)

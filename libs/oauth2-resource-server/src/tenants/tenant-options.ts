@@ -21,13 +21,13 @@ export abstract class TenantResolver {
    * @param issuer - the token's `iss`, which nobody has verified. Look it up; never build options from it alone.
    * @returns `undefined` for an issuer that is no tenant.
    */
-  abstract resolve(issuer: string): Awaitable<TenantOptions | undefined>;
+  abstract resolve(issuer: string): Awaitable<TenantOptions | null | undefined>;
 }
 
 /** An `AuthenticationManagerResolver` for tokens. In place of a manager, it may give the options for one. */
 export interface TokenManagerResolver {
   /** @returns `undefined` to refuse the token unseen. */
-  resolve(request: SecurityRequest): Awaitable<AuthenticationManager | TenantOptions | undefined>;
+  resolve(request: SecurityRequest): Awaitable<AuthenticationManager | TenantOptions | null | undefined>;
 }
 
 export function tenantEntries(allowInsecureHttp: boolean): OptionEntries<TenantOptions> {
@@ -38,6 +38,10 @@ export function tenantSchema(allowInsecureHttp: boolean): OptionSchema {
   return option.object<TenantOptions>(tenantEntries(allowInsecureHttp), {
     check({ jwt, opaqueToken }, fault) {
       if (!jwt && !opaqueToken) fault('Give jwt, opaqueToken or both.');
+      // Otherwise one tenant could put another's name in `iss`, and so in `authentication.issuer`.
+      for (const [key, given] of Object.entries({ jwt, opaqueToken })) {
+        if (given && !given.issuerUri) fault('A tenant needs issuerUri, which says who it is.', key);
+      }
     },
   });
 }

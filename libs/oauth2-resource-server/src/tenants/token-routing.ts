@@ -1,7 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { BadJwtException } from 'nest-security/oauth2-core';
 import {
+  AuthenticationException,
   type AuthenticationManager,
+  type Awaitable,
+  undecided,
   AuthenticationManagerResolver,
   Components,
   configurationError,
@@ -72,7 +75,7 @@ export class TokenRouting {
   private byLookup(lookup: TenantResolver, place: string): TokenAuthenticator {
     return async (token) => {
       const issuer = issuerClaimOf(token);
-      const options = await lookup.resolve(issuer);
+      const options = await ask(() => lookup.resolve(issuer), token);
       if (!options) throw untrusted(issuer, place);
       return (await this.tenants.ofResolved(options, `${place}()`))(token);
     };
@@ -80,7 +83,8 @@ export class TokenRouting {
 
   private byRequest(resolver: TokenManagerResolver, place: string): TokenAuthenticator {
     return async (token) => {
-      const found = token.request && (await resolver.resolve(token.request));
+      const { request } = token;
+      const found = request && (await ask(() => resolver.resolve(request), token));
       if (!found)
         throw new InvalidBearerTokenException('No provider is trusted for this request', { code: 'tenant_unknown' });
       if (!hasMethod(found, 'authenticate'))
@@ -98,6 +102,15 @@ export class TokenRouting {
 
   private advise(advice: string | undefined): void {
     if (advice) this.environment.log.advise('audience_unchecked', advice);
+  }
+}
+
+/** A lookup's own `NotFoundException` and the like are not for a caller who has proved nothing yet. */
+async function ask<T>(lookup: () => Awaitable<T>, token: PresentedToken): Promise<T> {
+  try {
+    return await lookup();
+  } catch (error) {
+    throw error instanceof AuthenticationException ? error : undecided(error, token.value);
   }
 }
 

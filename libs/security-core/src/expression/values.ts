@@ -25,7 +25,10 @@ export function asText(value: unknown): string {
   throw new EvaluationError(`Expected a string, but got ${kindOf(value)}.`);
 }
 
-/** An object that only holds data, such as claims. It counts as a map too. */
+/**
+ * An object that only holds data, such as claims. In a rule it counts as a map too.
+ * @internal
+ */
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
