@@ -170,6 +170,28 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(await inRequest(() => data(instance(withOwnTransform)))).toBe('none');
     });
 
+    it('serves the origins of every interceptor on one instance, as HttpModule shares one', async () => {
+      const second = await startStandIn(() => ({ '/echo': echo }));
+      const instance = withInterceptor([listed.url]);
+      instance.interceptors.request.use(createBearerTokenInterceptor({ origins: [second.url] }));
+      const calls = () => [listed, second, unlisted].map(({ url }) => data(instance.get(`${url}/echo`)));
+
+      expect(await inRequest(() => Promise.all(calls()))).toEqual([relayed, relayed, 'none']);
+    });
+
+    it("goes by the origins of the instance that retries, and by that retry's caller", async () => {
+      const [first, other] = [withInterceptor([listed.url]), withInterceptor([unlisted.url])];
+      let sent, unsent;
+      await inRequest(async () => {
+        ({ config: sent } = await first.get(`${listed.url}/echo`));
+        ({ config: unsent } = await first.get(`${listed.url}/echo`, { signal: AbortSignal.abort() }).catch((e) => e));
+      });
+
+      expect(await inRequest(() => data(other(sent)))).toBe('none');
+      expect(await inRequest(() => data(other({ ...unsent, signal: null })), {})).toBe('none');
+      expect(await inRequest(() => data(first({ ...unsent, signal: null })))).toBe(relayed);
+    });
+
     it("takes the token off for a subdomain, and still calls the application's own beforeRedirect", async () => {
       const redirects = [];
       const origin = `http://api.test:${listed.port}`;

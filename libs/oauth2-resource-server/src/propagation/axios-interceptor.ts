@@ -24,6 +24,8 @@ interface AxiosConfig {
 }
 
 const ours = new WeakSet<Transform>();
+/** Those of ours that have yet to run, with the header that each would set. */
+const pending = new WeakMap<Transform, string>();
 
 /**
  * An axios request interceptor that passes the current caller's token on to the listed origins, unless the call has
@@ -40,8 +42,8 @@ export function createBearerTokenInterceptor(
   const relay = new BearerTokenRelay(options, 'createBearerTokenInterceptor');
   return (given) => {
     const config = given as AxiosConfig;
-    const transforms = withoutEarlierAttempt(config);
     const { authorization } = relay;
+    const transforms = withoutEarlierAttempt(config, authorization);
     config.transformRequest = authorization ? [...transforms, attaching(authorization, relay)] : transforms;
     return given;
   };
@@ -50,6 +52,7 @@ export function createBearerTokenInterceptor(
 /** A transform runs after every interceptor, so it sees the URL and the headers that will really be used. */
 function attaching(authorization: string, relay: BearerTokenRelay): Transform {
   const transform: Transform = function (data, headers) {
+    pending.delete(transform);
     const origin = relay.listedOrigin(fullUrl(this));
     if (!origin || this.auth || this.socketPath || headers.get('authorization') !== undefined) return data;
     headers.set('Authorization', authorization);
@@ -67,13 +70,19 @@ function attaching(authorization: string, relay: BearerTokenRelay): Transform {
     return data;
   };
   ours.add(transform);
+  pending.set(transform, authorization);
   return transform;
 }
 
-/** A retry sends an earlier request's config again, perhaps to another URL or for another caller. */
-function withoutEarlierAttempt({ transformRequest = [], headers, isRelayedToken }: AxiosConfig): Transform[] {
+/**
+ * A retry sends an earlier request's config again, perhaps to another URL or for another caller.
+ * What another interceptor has just added for this caller stays.
+ */
+function withoutEarlierAttempt(config: AxiosConfig, authorization: string | undefined): Transform[] {
+  const { transformRequest = [], headers, isRelayedToken } = config;
   if (isRelayedToken?.(headers.get('authorization'))) headers.delete('authorization');
-  return [transformRequest].flat().filter((transform) => !ours.has(transform));
+  const isCurrent = (transform: Transform) => authorization !== undefined && pending.get(transform) === authorization;
+  return [transformRequest].flat().filter((transform) => !ours.has(transform) || isCurrent(transform));
 }
 
 function fullUrl({ url = '', baseURL, allowAbsoluteUrls }: AxiosConfig): string {
