@@ -7,6 +7,7 @@ import { compile } from '../expression/compiler.js';
 import { ExpressionError } from '../expression/expression-error.js';
 import { type ExpressionLimits, parse } from '../expression/parser.js';
 import { plainScopes } from '../expression/plain-scopes.js';
+import type { Node } from '../expression/syntax-tree.js';
 import { asBoolean, EvaluationError } from '../expression/values.js';
 import type { Compilation, Vocabulary } from '../expression/vocabulary.js';
 import { describeError } from '../logging/operator-log.js';
@@ -54,8 +55,9 @@ export class Rule<Context> {
       if (typeof compiled === 'string') throw configurationError(place, compiled);
       this.text = source;
       this.needsContext = compilation.needsContext;
-      this.evaluate = compilation.handsOutRoot ? watchingPermissions(compiled) : compiled;
-      const scopes = plainScopes(parse(source, environment.limits));
+      const { tree, evaluate } = compiled;
+      this.evaluate = compilation.handsOutRoot ? watchingPermissions(evaluate) : evaluate;
+      const scopes = plainScopes(tree);
       if (scopes) this.requirement = Object.freeze({ scopes: Object.freeze(scopes) });
     }
     this.permitsAll = /^\s*permitAll\s*(\(\s*\)\s*)?$/.test(this.text);
@@ -131,10 +133,11 @@ function tryCompile(
   source: unknown,
   limits: ExpressionLimits,
   compilation: Compilation,
-): ((input: RuleInput) => unknown) | string {
+): { readonly tree: Node; readonly evaluate: (input: RuleInput) => unknown } | string {
   if (typeof source !== 'string') return `Expected an expression or a function, but got ${typeof source}.`;
   try {
-    return compile(parse(source, limits), compilation);
+    const tree = parse(source, limits);
+    return { tree, evaluate: compile(tree, compilation) };
   } catch (error) {
     if (error instanceof ExpressionError) return error.explain(source);
     throw error;

@@ -29,4 +29,3 @@ export type Step = { readonly position: number; readonly safe: boolean } & (
 );
 
 export type NodeOf<Type extends Node['type']> = Node & { readonly type: Type };
-export type StepOf<Type extends Step['type']> = Step & { readonly type: Type };
