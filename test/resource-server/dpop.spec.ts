@@ -110,6 +110,8 @@ describe.each(adapters)('on %s', (adapter) => {
     ]);
     for (const token of [await provider.token(), `${client.token}A`, 'a b'])
       expect(await error({ authorization: `DPoP ${token}` })).toBe('invalid_token');
+    for (const authorization of ['DPoP', 'DPoP a b', `DPoP  ${client.token}`])
+      expect(await api.withProof({ ...good, authorization })).toBe('401 bearer_token_malformed');
     expect(await api.withProof(good)).toBe('ok');
   });
 

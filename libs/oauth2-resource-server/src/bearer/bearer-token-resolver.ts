@@ -40,7 +40,7 @@ export type FindToken = (exchange: SecurityExchange) => Awaitable<string | undef
 
 const SCHEME = /^bearer/i;
 const WITH_SCHEME = /^bearer /i;
-const TOKEN = /^[\w.~+/-]+=*$/;
+export const TOKEN_SYNTAX = /^[\w.~+/-]+=*$/;
 
 /** RFC 6750 §2. */
 export function tokenFinder({
@@ -85,7 +85,7 @@ function theOnly(inHeader: string | undefined, parameters: URLSearchParams | und
 }
 
 export function checkSyntax(token: string): string {
-  if (TOKEN.test(token)) return token;
+  if (TOKEN_SYNTAX.test(token)) return token;
   throw new InvalidBearerTokenException('Bearer token is malformed', { code: 'bearer_token_malformed' });
 }
 

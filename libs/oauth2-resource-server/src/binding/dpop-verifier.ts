@@ -11,7 +11,7 @@ import {
 } from 'nest-security/security-core';
 import type { SecurityRequest } from 'nest-security/security-web';
 import { DpopException } from '../bearer/bearer-token-exceptions.js';
-import { headerValues } from '../bearer/bearer-token-resolver.js';
+import { headerValues, TOKEN_SYNTAX } from '../bearer/bearer-token-resolver.js';
 import type { ProofCheck } from '../bearer/presented-token.js';
 import { digest } from './certificate-binding.js';
 
@@ -68,8 +68,9 @@ export class DpopVerifier {
         code: 'dpop_request_invalid',
       });
     }
-    const token = /^dpop ([\w.~+/-]+=*)$/i.exec(authorization)?.[1];
-    if (!token) throw new DpopException('invalid_token', 'DPoP token is malformed', { code: 'bearer_token_malformed' });
+    const token = authorization.slice('DPoP '.length);
+    if (!TOKEN_SYNTAX.test(token))
+      throw new DpopException('invalid_token', 'DPoP token is malformed', { code: 'bearer_token_malformed' });
     return { token, checkProof: (thumbprint) => this.check(proof, token, thumbprint, request) };
   }
 
