@@ -4,11 +4,15 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const libs = readdirSync('libs');
+// These have no CommonJS form.
+const INLINED = ['jose', 'openid-client', 'oauth4webapi'];
+const { dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
+const installed = Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !INLINED.includes(name));
 
 rmSync('dist', { recursive: true, force: true });
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'], { stdio: 'inherit' });
 
-// From the compiler's output, because esbuild emits no decorator metadata. Only jose is inlined: it has no CommonJS form.
+// From the compiler's output, because esbuild emits no decorator metadata. Only INLINED packages are bundled.
 await build({
   entryPoints: Object.fromEntries(libs.map((lib) => [lib, `dist/libs/${lib}/src/index.js`])),
   outdir: 'dist/cjs',
@@ -18,11 +22,14 @@ await build({
   platform: 'node',
   target: 'node20',
   keepNames: true,
-  external: ['nest-security', '@nestjs/*', 'rxjs', 'reflect-metadata', 'valibot', 'acorn', 'lru-cache'],
+  external: ['nest-security', ...installed],
 });
 
 for (const lib of libs) writeFileSync(`dist/cjs/${lib}.d.cts`, `export * from '../libs/${lib}/src/index.js';\n`);
 writeFileSync(
   'dist/cjs/THIRD-PARTY-NOTICES.md',
-  `The files in this folder include jose, under this licence.\n\n${readFileSync('node_modules/jose/LICENSE.md', 'utf8')}`,
+  INLINED.map(
+    (name) =>
+      `The files in this folder include ${name}, under this licence.\n\n${readFileSync(`node_modules/${name}/LICENSE.md`, 'utf8')}`,
+  ).join('\n'),
 );

@@ -9,7 +9,8 @@ const MAY_IMPORT = {
   'security-web': ['security-core'],
   'oauth2-core': ['security-core'],
   'oauth2-resource-server': ['security-core', 'security-web', 'oauth2-core'],
-  'nest-security': ['security-core', 'security-web', 'oauth2-core', 'oauth2-resource-server'],
+  'oauth2-client': ['security-core', 'security-web', 'oauth2-core'],
+  'nest-security': ['security-core', 'security-web', 'oauth2-core', 'oauth2-resource-server', 'oauth2-client'],
 };
 
 const { dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));

@@ -9,7 +9,7 @@ const targets = {
     const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
     const { devDependencies } = manifest;
     for (const name of Object.keys(devDependencies)) if (name.startsWith('@nestjs/')) devDependencies[name] = '11';
-    Object.assign(devDependencies, { '@nestjs/serve-static': '5', '@nestjs/cli': undefined });
+    Object.assign(devDependencies, { '@nestjs/axios': '4', '@nestjs/serve-static': '5', '@nestjs/cli': undefined });
     writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
     rmSync(join(copy, 'package-lock.json'));
 

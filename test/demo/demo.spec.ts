@@ -6,7 +6,7 @@ import { eventually, listen } from '../support/http.js';
 
 function startDemo(env) {
   const demo = spawn(process.execPath, ['dist/apps/demo/src/main.js'], {
-    env: { ...process.env, PROVIDER_PORT: '0', API_PORT: '0', ...env },
+    env: { ...process.env, PROVIDER_PORT: '0', API_PORT: '0', ARCHIVE_PORT: '0', ...env },
   });
   afterTest(() => demo.kill('SIGKILL'));
   const output = { stdout: '', stderr: '' };
@@ -24,7 +24,9 @@ it('prints commands that work as pasted, and stops cleanly on Ctrl-C', async () 
   });
   demo.kill('SIGINT');
 
-  expect(stdout.match(/(?<=-> )\d+/g)).toEqual(['401', '200', '403', '201', '403', '204', '200', '401']);
+  expect(stdout.match(/(?<=-> )\d+/g)).toEqual(['401', '200', '403', '201', '403', '204', '200', '401', '201', '200']);
+  expect(stdout).toContain('{"archivedFor":"demo-client","through":"messages-api"}');
+  expect(stdout).toContain('{"count":1,"askedBy":"messages-api"}');
   expect(stdout).toContain('"author":"demo-client","text":"Hello"');
   expect([await closed, output.stderr]).toEqual([[0, null], '']);
 });

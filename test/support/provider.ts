@@ -4,7 +4,7 @@ import { listen } from './http.js';
 import { signToken } from './tokens.js';
 
 // It warns of its in-memory storage and of Node 20, on import and on construction.
-async function quietly(work) {
+export async function quietly(work) {
   const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
   try {
     return await work();
@@ -13,7 +13,7 @@ async function quietly(work) {
   }
 }
 
-const { default: Provider } = await quietly(() => import('oidc-provider'));
+export const { default: Provider, errors } = await quietly(() => import('oidc-provider'));
 
 const KEY_TYPES = {
   RSA: ['rsa', { modulusLength: 2048 }],

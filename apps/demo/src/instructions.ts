@@ -29,5 +29,10 @@ The API takes opaque tokens too. These answer 200, and 401 once the token is rev
   curl -s -u ${CLIENT.id}:${CLIENT.secret} -d "token=$OPAQUE" ${issuer}/token/revocation
   ${curl} -H "Authorization: Bearer $OPAQUE" ${api}/messages
 
+The API calls an archive service: for the caller by token exchange (201), and for itself by client credentials (200).
+
+  ${curl} -H "Authorization: Bearer $WRITE" -X POST ${api}/messages/1/archive
+  ${curl} -H "Authorization: Bearer $READ" ${api}/messages/archive
+
 Press Ctrl-C to stop.`;
 }

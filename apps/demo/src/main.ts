@@ -1,22 +1,33 @@
+import type { DynamicModule, INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
+import { ArchiveModule } from './archive/archive.module.js';
 import { instructions } from './instructions.js';
 import { MessagesModule } from './messages/messages.module.js';
 import { API_CLIENT, startProvider } from './provider/embedded-provider.js';
 
 const provider = await listenOn('PROVIDER_PORT', 9000, startProvider);
 
-const app = await NestFactory.create(MessagesModule.trusting(provider.issuer, API_CLIENT), {
-  logger: ['error', 'warn'],
-  forceCloseConnections: true,
-});
-await listenOn('API_PORT', 8090, (port) => app.listen(port, '127.0.0.1'));
+const apps: INestApplication[] = [];
+const archive = await serve('ARCHIVE_PORT', 8091, ArchiveModule.trusting(provider.issuer));
+const api = await serve('API_PORT', 8090, MessagesModule.trusting(provider.issuer, API_CLIENT, archive));
 
 let stopping: Promise<void> | undefined;
 // Not `once`: Ctrl-C reaches us twice, from the terminal and from npm.
 for (const signal of ['SIGINT', 'SIGTERM'])
-  process.on(signal, () => void (stopping ??= app.close().then(() => provider.close())));
+  process.on(
+    signal,
+    () => void (stopping ??= Promise.all(apps.map((app) => app.close())).then(() => provider.close())),
+  );
 
-console.log(instructions(provider.issuer, await app.getUrl()));
+console.log(instructions(provider.issuer, api));
+
+/** @returns the application's URL. */
+async function serve(variable: string, usualPort: number, module: DynamicModule): Promise<string> {
+  const app = await NestFactory.create(module, { logger: ['error', 'warn'], forceCloseConnections: true });
+  apps.push(app);
+  await listenOn(variable, usualPort, (port) => app.listen(port, '127.0.0.1'));
+  return app.getUrl();
+}
 
 async function listenOn<T>(variable: string, usual: number, listen: (port: number) => Promise<T>): Promise<T> {
   const port = process.env[variable] || String(usual);

@@ -1,3 +1,4 @@
+import { type OAuth2ClientOptions, oauth2ClientSchema } from 'nest-security/oauth2-client';
 import { type ProviderHttpOptions, providerHttpSchema } from 'nest-security/oauth2-core';
 import { type ResourceServerOptions, resourceServerSchema } from 'nest-security/oauth2-resource-server';
 import {
@@ -26,6 +27,7 @@ export interface SecurityFilterChainOptions extends SecurityChainOptions {
 export interface SecurityOptions extends SecurityFilterChainOptions, SecurityWebOptions, SecurityCoreOptions {
   /** Several chains, in place of the one inline. A request goes to the first whose `securityMatcher` fits. */
   readonly chains?: readonly SecurityFilterChainOptions[];
+  readonly oauth2Client?: OAuth2ClientOptions;
   readonly providerHttp?: ProviderHttpOptions;
 }
 
@@ -43,6 +45,7 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
       ...chain,
       ...webEntries,
       chains: option.list(option.object(chain)),
+      oauth2Client: oauth2ClientSchema(allowInsecureHttp),
       providerHttp: providerHttpSchema,
       ...coreEntries,
     },

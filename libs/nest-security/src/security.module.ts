@@ -8,6 +8,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { OAuth2ClientModule } from 'nest-security/oauth2-client';
 import { ResourceServerModule } from 'nest-security/oauth2-resource-server';
 import {
   type Awaitable,
@@ -88,7 +89,7 @@ export class SecurityModule {
       imports: [
         ...imports,
         SecurityCoreModule.register(),
-        SecurityWebModule.register([ResourceServerModule.register()]),
+        SecurityWebModule.register([OAuth2ClientModule.register(), ResourceServerModule.register()]),
       ],
       providers: [checked, { provide: ENTRY_MODULE, useValue: SecurityModule }, ...(useClass ? [useClass] : [])],
       exports: [SECURITY_OPTIONS, ENTRY_MODULE],

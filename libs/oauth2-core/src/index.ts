@@ -9,12 +9,17 @@ export { audienceCheck, timeCheck } from './jwt/token-checks.js';
 export * from './jwt/unverified-jwt.js';
 export { fromJwk, type JwsAlgorithm, PUBLIC_KEY_ALGORITHMS } from './keys/verification-key.js';
 export * from './oauth2-core.module.js';
+export * from './outbound/axios.js';
+export * from './outbound/destinations.js';
 export * from './provider/discovered-endpoints.js';
-export { issuerOf, TENANT_PLACEHOLDER } from './provider/discovery.js';
+export * from './provider/credentials.js';
+export { issuerOf, type ProviderMetadata, TENANT_PLACEHOLDER } from './provider/discovery.js';
 export {
   findTransportFault,
   isJsonObject,
+  parseObject,
   ProviderHttp,
   type ProviderHttpOptions,
+  type ProviderReply,
   providerHttpSchema,
 } from './provider/provider-http.js';

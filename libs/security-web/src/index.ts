@@ -5,7 +5,10 @@ export { chainEntries, type SecurityChainOptions } from './chain/chain-options.j
 export type { FilterName, FilterRegistration } from './chain/filter-order.js';
 export * from './chain/security-configurer.js';
 export * from './chain/security-filter.js';
-export type { SecurityEndpoint } from './endpoints/security-endpoint.js';
+export * from './cookies/browser-cookies.js';
+export type { CsrfOptions } from './csrf/csrf-options.js';
+export { type CsrfToken, csrfTokenOf, CurrentCsrfToken } from './csrf/csrf-token.js';
+export { endpointPathSchema, type SecurityEndpoint } from './endpoints/security-endpoint.js';
 export type { FirewallOptions } from './firewall/firewall.js';
 export * from './firewall/request-rejected-exception.js';
 export type { HeadersOptions, HstsOptions } from './headers/headers-options.js';
@@ -15,6 +18,14 @@ export {
   AuthenticationEntryPoint,
   type ExceptionHandlingOptions,
 } from './refusal/exception-handling.js';
+export * from './request/navigation.js';
 export type { SecurityRequest } from './request/security-request.js';
+export * from './response/redirect.js';
 export * from './security-web.module.js';
+export * from './session/browser-sessions.js';
+export { SessionCodec } from './session/session-codec.js';
+export type { SessionOptions } from './session/session-options.js';
+export { type SessionInformation, SessionRegistry } from './session/session-registry.js';
+export { SessionRepository } from './session/session-repository.js';
+export { type Session, sessionOf, type SessionReference } from './session/session.js';
 export * from './web-options.js';

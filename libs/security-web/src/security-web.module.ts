@@ -1,7 +1,9 @@
 import { type DynamicModule, Module, type NestModule, type Type } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
+import { BrowserSupport } from './chain/browser-support.js';
 import type { SecurityConfigurer } from './chain/security-configurer.js';
 import { SecurityGuard } from './guard/security-guard.js';
+import { SessionModule } from './session/session.module.js';
 import { TransportPolicy } from './transports/transport-policy.js';
 import { BUILT_IN_CONFIGURERS, WebSecurity } from './web-security.js';
 
@@ -10,7 +12,7 @@ import { BUILT_IN_CONFIGURERS, WebSecurity } from './web-security.js';
  * @internal
  */
 export interface Mechanism {
-  readonly module: DynamicModule;
+  readonly module: DynamicModule | Type;
   readonly configurer: Type<SecurityConfigurer>;
 }
 
@@ -22,13 +24,14 @@ export class SecurityWebModule implements NestModule {
   static register(mechanisms: readonly Mechanism[]): DynamicModule {
     return {
       module: SecurityWebModule,
-      imports: mechanisms.map(({ module }) => module),
+      imports: [SessionModule, ...mechanisms.map(({ module }) => module)],
       providers: [
         {
           provide: BUILT_IN_CONFIGURERS,
           inject: mechanisms.map(({ configurer }) => configurer),
           useFactory: (...configurers: SecurityConfigurer[]) => configurers,
         },
+        BrowserSupport,
         TransportPolicy,
         SecurityGuard,
         { provide: APP_GUARD, useExisting: SecurityGuard },

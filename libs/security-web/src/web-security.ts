@@ -12,7 +12,9 @@ import {
 import { checkEnforceable } from './authorization/handler-enforceability.js';
 import { listHandlers } from './authorization/handlers.js';
 import { PublicHandlerCheck } from './authorization/public-handler-check.js';
+import { BrowserSupport } from './chain/browser-support.js';
 import { ChainFactory } from './chain/chain-factory.js';
+import { matchersOf } from './chain/chain-options.js';
 import { ChainSelector } from './chain/chain-selector.js';
 import type { SecurityConfigurer } from './chain/security-configurer.js';
 import type { SecurityFilterChain } from './chain/security-filter-chain.js';
@@ -20,6 +22,11 @@ import { registerEndpoints } from './endpoints/register-endpoints.js';
 import { Gate } from './gate/gate.js';
 import { HandlerCheck } from './guard/handler-check.js';
 import { SecurityGuard } from './guard/security-guard.js';
+import { MatcherTable } from './matching/matcher-table.js';
+import { examplePath } from './matching/path-pattern.js';
+import type { RouterTraits } from './matching/path-style.js';
+import { Reading } from './matching/request-path.js';
+import { parseSpringPattern } from './matching/spring-pattern.js';
 import { ExpressPlatform } from './platform/express-platform.js';
 import { FastifyPlatform } from './platform/fastify-platform.js';
 import type { Platform } from './platform/platform.js';
@@ -46,6 +53,7 @@ export class WebSecurity {
     @Inject(BUILT_IN_CONFIGURERS) private readonly configurers: readonly SecurityConfigurer[],
     private readonly environment: SecurityEnvironment,
     private readonly components: Components,
+    private readonly browserSupport: BrowserSupport,
     private readonly methodSecurity: MethodSecurity,
     private readonly guard: SecurityGuard,
     private readonly config: ApplicationConfig,
@@ -72,7 +80,7 @@ export class WebSecurity {
     await this.methodSecurity.start().catch(faults.keep);
     // Without the beans, every URL rule that names one would be reported too.
     if (!environment.isStarted) faults.throwIfAny();
-    const chains = await this.createChains(faults);
+    const chains = await this.createChains(platform.router, faults);
     faults.throwIfAny();
 
     const selector = new ChainSelector(chains, platform.router, options.firewall);
@@ -110,12 +118,16 @@ export class WebSecurity {
     this.platform = platform;
   }
 
-  private async createChains(faults: Faults): Promise<SecurityFilterChain[]> {
-    const factory = new ChainFactory(this.configurers, this.components, this.environment);
+  private async createChains(router: RouterTraits, faults: Faults): Promise<SecurityFilterChain[]> {
+    const factory = new ChainFactory(this.configurers, this.browserSupport, this.components, this.environment);
+    const all = this.options.chains ?? [this.options];
+    const table = new MatcherTable(all.map((options, index) => [matchersOf(options), index]));
     const chains: SecurityFilterChain[] = [];
-    for (const [index, options] of (this.options.chains ?? [this.options]).entries()) {
+    for (const [index, options] of all.entries()) {
       const prefix = this.options.chains ? `chains[${index}].` : '';
-      const chain = await factory.create({ options, placeOf: (key) => prefix + key }).catch(faults.keep);
+      const receives = (method: string, path: string): boolean =>
+        table.first(method, new Reading(examplePath(parseSpringPattern(path)), router))?.value === index;
+      const chain = await factory.create({ options, placeOf: (key) => prefix + key, receives }).catch(faults.keep);
       if (chain) chains.push(chain);
     }
     return chains;

@@ -11,11 +11,15 @@ import {
   Post,
 } from '@nestjs/common';
 import { Authentication, CurrentAuthentication, PreAuthorize } from 'nest-security';
+import { ArchiveClient } from './archive.client.js';
 import { type Message, MessagesService } from './messages.service.js';
 
 @Controller('messages')
 export class MessagesController {
-  constructor(private readonly messages: MessagesService) {}
+  constructor(
+    private readonly messages: MessagesService,
+    private readonly archive: ArchiveClient,
+  ) {}
 
   @Get()
   @PreAuthorize("hasAuthority('SCOPE_message:read')")
@@ -35,8 +39,24 @@ export class MessagesController {
   @HttpCode(204)
   @PreAuthorize("hasAuthority('SCOPE_message:write')")
   remove(@Param('id', ParseIntPipe) id: number): void {
+    this.messages.remove(this.require(id));
+  }
+
+  @Get('archive')
+  @PreAuthorize("hasAuthority('SCOPE_message:read')")
+  countArchived(): Promise<unknown> {
+    return this.archive.count();
+  }
+
+  @Post(':id/archive')
+  @PreAuthorize("hasAuthority('SCOPE_message:write')")
+  addToArchive(@Param('id', ParseIntPipe) id: number): Promise<unknown> {
+    return this.archive.add(this.require(id).text);
+  }
+
+  private require(id: number): Message {
     const message = this.messages.find(id);
     if (!message) throw new NotFoundException(`There is no message ${id}.`);
-    this.messages.remove(message);
+    return message;
   }
 }

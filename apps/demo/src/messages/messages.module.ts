@@ -1,12 +1,21 @@
+import { HttpModule } from '@nestjs/axios';
 import { type DynamicModule, Module } from '@nestjs/common';
-import { SecurityModule } from 'nest-security';
+import { AuthorizationGrantType, SecurityModule } from 'nest-security';
+import { ARCHIVE_ORIGIN, ArchiveClient } from './archive.client.js';
 import { MessagesController } from './messages.controller.js';
 import { MessagesService } from './messages.service.js';
 
-@Module({ controllers: [MessagesController], providers: [MessagesService] })
+@Module({
+  // The archive is on loopback, which a proxy from the environment could not reach.
+  imports: [HttpModule.register({ proxy: false })],
+  controllers: [MessagesController],
+  providers: [MessagesService, ArchiveClient],
+})
 export class MessagesModule {
-  static trusting(issuerUri: string, client: { id: string; secret: string }): DynamicModule {
+  static trusting(issuerUri: string, client: { id: string; secret: string }, archiveOrigin: string): DynamicModule {
     const audiences = ['messages'];
+    const credentials = { clientId: client.id, clientSecret: client.secret };
+    const archive = { provider: { issuerUri }, ...credentials, resource: 'urn:demo:archive' };
     return {
       module: MessagesModule,
       imports: [
@@ -14,16 +23,25 @@ export class MessagesModule {
           resourceServer: {
             jwt: { issuerUri, audiences },
             // The provider's reply about a client's own token has no `sub`.
-            opaqueToken: {
-              issuerUri,
-              audiences,
-              clientId: client.id,
-              clientSecret: client.secret,
-              principalClaimName: 'client_id',
+            opaqueToken: { issuerUri, audiences, ...credentials, principalClaimName: 'client_id' },
+          },
+          oauth2Client: {
+            registrations: {
+              'archive-as-api': {
+                ...archive,
+                authorizationGrantType: AuthorizationGrantType.CLIENT_CREDENTIALS,
+                scope: ['archive:count'],
+              },
+              'archive-as-caller': {
+                ...archive,
+                authorizationGrantType: AuthorizationGrantType.TOKEN_EXCHANGE,
+                scope: ['archive:write'],
+              },
             },
           },
         }),
       ],
+      providers: [{ provide: ARCHIVE_ORIGIN, useValue: archiveOrigin }],
     };
   }
 }

@@ -1,14 +1,18 @@
-import { generateKeyPairSync, randomBytes, randomUUID } from 'node:crypto';
+import { generateKeyPairSync, type KeyObject, randomBytes, randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
+import { AuthorizationGrantType } from 'nest-security';
 import type { Configuration } from 'oidc-provider';
+import { addTokenExchange } from './token-exchange.js';
 
 export const CLIENT = { id: 'demo-client', secret: 'demo-secret' };
-/** The API's own client, for introspection. */
+/** The API's own client, for introspection and for calls to the archive. */
 export const API_CLIENT = { id: 'messages-api', secret: 'messages-api-secret' };
 /** A client that asks for this resource gets an opaque token. */
 export const OPAQUE_RESOURCE = 'urn:demo:messages:opaque';
+const ARCHIVE_RESOURCE = 'urn:demo:archive';
+
 const SCOPES = ['message:read', 'message:write'];
 
 export interface EmbeddedProvider {
@@ -22,20 +26,19 @@ export async function startProvider(port: number): Promise<EmbeddedProvider> {
   await once(server, 'listening');
   const issuer = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
 
-  const provider = await withoutNotices(async () => {
-    const { default: Provider } = await import('oidc-provider');
-    return new Provider(issuer, configuration());
-  });
+  const key = { ...generateKeyPairSync('rsa', { modulusLength: 2048 }), kid: randomUUID() };
+  const { default: Provider, errors } = await withoutNotices(() => import('oidc-provider'));
+  const provider = await withoutNotices(async () => new Provider(issuer, configuration(key)));
+  addTokenExchange(provider, errors, key);
   const handle = provider.callback();
   server.on('request', (request, response) => void handle(request, response));
 
   return { issuer, close: () => server.close().closeAllConnections() };
 }
 
-function configuration(): Configuration {
-  const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+function configuration({ privateKey, kid }: { privateKey: KeyObject; kid: string }): Configuration {
   return {
-    jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid: randomUUID() }] },
+    jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid }] },
     cookies: { keys: [randomBytes(32).toString('hex')] },
     scopes: SCOPES,
     ttl: { ClientCredentials: 3600 },
@@ -50,7 +53,7 @@ function configuration(): Configuration {
       {
         client_id: API_CLIENT.id,
         client_secret: API_CLIENT.secret,
-        grant_types: [],
+        grant_types: ['client_credentials', AuthorizationGrantType.TOKEN_EXCHANGE],
         response_types: [],
         redirect_uris: [],
       },
@@ -63,9 +66,10 @@ function configuration(): Configuration {
       resourceIndicators: {
         enabled: true,
         defaultResource: () => 'urn:demo:messages',
-        getResourceServerInfo: (_context, resource) => ({
-          audience: 'messages',
-          scope: SCOPES.join(' '),
+        getResourceServerInfo: (_context, resource, { clientId }) => ({
+          ...(resource === ARCHIVE_RESOURCE && clientId === API_CLIENT.id
+            ? { audience: 'archive', scope: 'archive:count' }
+            : { audience: 'messages', scope: SCOPES.join(' ') }),
           accessTokenFormat: resource === OPAQUE_RESOURCE ? 'opaque' : 'jwt',
         }),
       },

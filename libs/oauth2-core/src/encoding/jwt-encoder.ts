@@ -107,7 +107,11 @@ export function createJwtEncoder(options: JwtEncoderOptions): JwtEncoder {
   return new JoseJwtEncoder(keys as Key[]);
 }
 
-function readKey({ privateKey, publicKey, secret, kid, algorithm }: JwtEncoderKey, place: string): Key {
+/**
+ * @throws {@link SecurityConfigurationError}
+ * @internal
+ */
+export function readKey({ privateKey, publicKey, secret, kid, algorithm }: JwtEncoderKey, place: string): Key {
   try {
     const own = privateKey === undefined ? undefined : parsePrivateKey(privateKey);
     const [found, ...more] = own

@@ -37,7 +37,6 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
 
   onApplicationShutdown(): void {
     for (const source of [...this.sources.values(), ...(this.tenantSources?.values() ?? [])]) source.close();
-    this.http.close();
   }
 
   /** @param isTenant - a tenant's keys load lazily, and a decoder that a module provides never stands in for them. */

@@ -17,13 +17,18 @@ export class DiscoveredEndpoints {
   ) {}
 
   /** @throws {@link AuthenticationServiceException} */
-  async get(name: 'introspection_endpoint' | 'userinfo_endpoint', option: string): Promise<string> {
+  get(name: string, option: string): Promise<string> {
+    return this.read(({ endpoint }) => endpoint(name, option));
+  }
+
+  /** If `pick` throws, the document is fetched again for a later call. @throws {@link AuthenticationServiceException} */
+  async read<T>(pick: (metadata: ProviderMetadata) => T): Promise<T> {
     if (!this.metadata || (this.failedAt !== undefined && Math.abs(Date.now() - this.failedAt) >= RETRY_AFTER_MS)) {
       this.failedAt = undefined;
       this.metadata = discover(this.http, this.location);
     }
     try {
-      return (await this.metadata).endpoint(name, option);
+      return pick(await this.metadata);
     } catch (error) {
       this.failedAt ??= Date.now();
       throw error;

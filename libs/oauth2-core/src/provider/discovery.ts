@@ -1,8 +1,10 @@
 import { quote } from 'nest-security/security-core';
 import { ProviderFailure, type ProviderHttp } from './provider-http.js';
 
+/** @internal */
 export interface ProviderMetadata {
   readonly issuer: string;
+  readonly document: Readonly<Record<string, unknown>>;
   /** @param option - the one that could give this URL instead. @throws {@link ProviderFailure} */
   readonly endpoint: (name: string, option: string) => string;
 }
@@ -44,7 +46,7 @@ export async function discover(
     );
   };
   const issuer = endpoint('issuer', 'discoveryUri');
-  if (issuerUri === undefined) return { issuer, endpoint };
+  if (issuerUri === undefined) return { issuer, document, endpoint };
 
   const expected = issuerOf(issuerUri);
   if (!isSameIssuer(expected, issuer)) {
@@ -55,7 +57,7 @@ export async function discover(
         'If it is the right provider, set issuerUri to its issuer and discoveryUri to this URL.',
     );
   }
-  return { issuer, endpoint };
+  return { issuer, document, endpoint };
 }
 
 /** OpenID Connect Discovery §4, then the two forms of RFC 8414 §3. */

@@ -50,6 +50,13 @@ export interface ProviderRequest {
   readonly form?: URLSearchParams;
 }
 
+/** @internal */
+export interface ProviderReply {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly text: string;
+}
+
 /** A provider gave no usable answer. */
 export class ProviderFailure extends AuthenticationServiceException {
   constructor(
@@ -77,23 +84,40 @@ export class ProviderHttp {
 
   /** @throws {@link AuthenticationServiceException} unless the answer is 200 with a JSON object. */
   async fetchJson(url: string, request: ProviderRequest = {}): Promise<Record<string, unknown>> {
-    const fault = findTransportFault(url, this.options.allowInsecureHttp);
-    if (fault) throw new ProviderFailure('provider_reply_invalid', url, fault);
-
-    const text = await this.withinTime(url, (signal) => this.fetchText(url, request, signal));
+    const text = await this.call(url, request, (response) => this.read(url, requireOk(url, request, response)));
     const json = parseObject(text);
     if (!json)
       throw new ProviderFailure('provider_reply_invalid', url, 'The reply is not a JSON object. Check the URL.');
     return json;
   }
 
+  /** For endpoints that tell of errors in their reply. @throws {@link AuthenticationServiceException} if none comes. */
+  send(url: string, request: ProviderRequest): Promise<ProviderReply> {
+    return this.call(url, request, async (response) => ({
+      status: response.status,
+      headers: response.headers,
+      text: await this.read(url, response),
+    }));
+  }
+
+  /** Also for a URL that the browser will call. @throws {@link AuthenticationServiceException} */
+  checkTransport(url: string): string {
+    const fault = findTransportFault(url, this.options.allowInsecureHttp);
+    if (fault) throw new ProviderFailure('provider_reply_invalid', url, fault);
+    return url;
+  }
+
+  get timeoutSeconds(): number {
+    return this.options.timeoutSeconds ?? 10;
+  }
+
   /** Ends the calls that are under way. */
-  close(): void {
+  onApplicationShutdown(): void {
     for (const call of this.running) call.abort(new Error('The application is closing.'));
   }
 
   private async withinTime<T>(url: string, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { timeoutSeconds = 10 } = this.options;
+    const { timeoutSeconds } = this;
     const controller = new AbortController();
     // Raced as well as signalled, because the user's own fetch may ignore the signal.
     const aborted = new Promise<never>((_, reject) => {
@@ -116,24 +140,21 @@ export class ProviderHttp {
     }
   }
 
-  private async fetchText(url: string, request: ProviderRequest, signal: AbortSignal): Promise<string> {
+  private async call<T>(url: string, request: ProviderRequest, take: (response: Response) => Promise<T>): Promise<T> {
     const { fetch = globalThis.fetch } = this.options;
-    const { status, headers, body } = await fetch(url, {
-      ...(request.form && { method: 'POST', body: request.form }),
-      headers: { accept: 'application/json', ...request.headers },
-      redirect: 'manual',
-      signal,
-    });
-    if (status !== 200) {
-      const location = headers.get('location')?.replace(/\?.*/s, '');
-      const remedy = location
-        ? ` Redirects are not followed: configure ${quote(location)} if that is the place.`
-        : status === 401 && request.form
-          ? ' Check clientId and clientSecret.'
-          : '';
-      throw new ProviderFailure('provider_unreachable', url, `It answered ${status}.${remedy}`, status);
-    }
+    return this.withinTime(this.checkTransport(url), async (signal) =>
+      take(
+        await fetch(url, {
+          ...(request.form && { method: 'POST', body: request.form }),
+          headers: { accept: 'application/json', ...request.headers },
+          redirect: 'manual',
+          signal,
+        }),
+      ),
+    );
+  }
 
+  private async read(url: string, { body }: Response): Promise<string> {
     const { providerReplyBytes } = this.limits;
     const chunks: Uint8Array[] = [];
     let size = 0;
@@ -149,11 +170,24 @@ export class ProviderHttp {
   }
 }
 
+function requireOk(url: string, request: ProviderRequest, response: Response): Response {
+  const { status, headers } = response;
+  if (status === 200) return response;
+  const location = headers.get('location')?.replace(/\?.*/s, '');
+  const remedy = location
+    ? ` Redirects are not followed: configure ${quote(location)} if that is the place.`
+    : status === 401 && request.form
+      ? ' Check clientId and clientSecret.'
+      : '';
+  throw new ProviderFailure('provider_unreachable', url, `It answered ${status}.${remedy}`, status);
+}
+
 /** @internal */
 export function isJsonObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+/** @internal */
 export function parseObject(text: string): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(text);

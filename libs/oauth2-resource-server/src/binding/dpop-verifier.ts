@@ -1,14 +1,6 @@
 import { calculateJwkThumbprint, compactVerify, type JWK } from 'jose';
 import { type Claims, fromJwk, type JwsAlgorithm, parseJwt, PUBLIC_KEY_ALGORITHMS } from 'nest-security/oauth2-core';
-import {
-  describeError,
-  option,
-  type OptionSchema,
-  quote,
-  type RecordKind,
-  type SecurityEnvironment,
-  SecurityStoreException,
-} from 'nest-security/security-core';
+import { option, type OptionSchema, quote, Records, type SecurityEnvironment } from 'nest-security/security-core';
 import type { SecurityRequest } from 'nest-security/security-web';
 import { DpopException } from '../bearer/bearer-token-exceptions.js';
 import { headerValues, TOKEN_SYNTAX } from '../bearer/bearer-token-resolver.js';
@@ -37,13 +29,11 @@ export const dpopSchema: OptionSchema = option.object<DpopOptions>({
   maxProofAgeSeconds: option.number({ min: 1, max: 3600 }),
 });
 
-const MARK = { version: 1 };
-
 export class DpopVerifier {
   readonly isRequired: boolean;
   readonly algorithms: readonly string[];
   private readonly maxAge: number;
-  private readonly marks: RecordKind;
+  private readonly marks: Records<undefined>;
 
   constructor(
     options: DpopOptions,
@@ -52,7 +42,8 @@ export class DpopVerifier {
     this.isRequired = options.required ?? false;
     this.algorithms = options.algorithms ?? PUBLIC_KEY_ALGORITHMS;
     this.maxAge = options.maxProofAgeSeconds ?? 30;
-    this.marks = { name: 'dpop-proof', maxRecords: environment.limits.replayMarks, evictable: false };
+    const kind = { name: 'dpop-proof', maxRecords: environment.limits.replayMarks, evictable: false };
+    this.marks = new Records(environment, kind, 1);
   }
 
   /** The token under the DPoP scheme, if there is one. Its proof is checked once the token is known to be good. */
@@ -122,15 +113,8 @@ export class DpopVerifier {
     return { claims: parsed.claims, jwk: jwk as JWK };
   }
 
-  private async markAsUsed(key: string, ttlSeconds: number): Promise<boolean> {
-    try {
-      const isNew: unknown = await this.environment.store.add(this.marks, key, MARK, ttlSeconds);
-      return isNew === true;
-    } catch (error) {
-      throw error instanceof SecurityStoreException
-        ? error
-        : new SecurityStoreException(`The store failed: ${describeError(error)}`);
-    }
+  private markAsUsed(key: string, ttlSeconds: number): Promise<boolean> {
+    return this.marks.add(key, undefined, Date.now() + ttlSeconds * 1000);
   }
 }
 

@@ -1,4 +1,10 @@
-import { type Claims, type DiscoveredEndpoints, type ProviderHttp } from 'nest-security/oauth2-core';
+import {
+  basicCredentials,
+  type Claims,
+  type DiscoveredEndpoints,
+  type ProviderHttp,
+  withoutSecrets,
+} from 'nest-security/oauth2-core';
 import { AuthenticationServiceException } from 'nest-security/security-core';
 import { InvalidBearerTokenException } from '../bearer/bearer-token-exceptions.js';
 import { inactive, toAttributes } from './attributes.js';
@@ -28,7 +34,7 @@ export class HttpIntrospectionClient implements IntrospectionClient {
     if (!canIntrospect(this.#options)) throw new AuthenticationServiceException(CANNOT_INTROSPECT);
     const url = introspectionUri ?? (await this.#discovered!.get('introspection_endpoint', 'introspectionUri'));
 
-    const basic = btoa(`${formEncode(clientId)}:${formEncode(clientSecret)}`);
+    const basic = basicCredentials(clientId, clientSecret);
     const request =
       clientAuthenticationMethod === 'client_secret_post'
         ? { form: new URLSearchParams({ token, client_id: clientId, client_secret: clientSecret }) }
@@ -62,28 +68,5 @@ export class HttpIntrospectionClient implements IntrospectionClient {
         });
       });
     return withoutSecrets(call, [token]);
-  }
-}
-
-/** RFC 6749 §2.3.1, escaping no more than it must: some providers never decode. */
-function formEncode(text: string): string {
-  return encodeURIComponent(text).replaceAll('%20', '+');
-}
-
-/** A user's own `fetch` may quote the request in its errors. */
-async function withoutSecrets<T>(call: Promise<T>, secrets: readonly string[]): Promise<T> {
-  try {
-    return await call;
-  } catch (error) {
-    if (!(error instanceof AuthenticationServiceException)) throw error;
-    const spellings = secrets
-      .filter((secret) => secret.length >= 8)
-      .flatMap((secret) => [
-        secret,
-        formEncode(secret),
-        new URLSearchParams({ secret }).toString().slice('secret='.length),
-      ]);
-    const message = spellings.reduce((text, secret) => text.replaceAll(secret, '[credentials]'), error.message);
-    throw new AuthenticationServiceException(message, { code: error.code });
   }
 }

@@ -1,24 +1,10 @@
+import { type AxiosConfig, type AxiosHeaders, keepAtOrigin } from 'nest-security/oauth2-core';
 import { BearerTokenRelay, type BearerTokenRelayOptions } from './bearer-token-relay.js';
 
-interface AxiosHeaders {
-  get(name: string): unknown;
-  set(name: string, value: string): unknown;
-  delete(name: string): unknown;
-}
+type Transform = (this: RelayConfig, data: unknown, headers: AxiosHeaders) => unknown;
 
-type Transform = (this: AxiosConfig, data: unknown, headers: AxiosHeaders) => unknown;
-type BeforeRedirect = (next: { href: string; headers: Record<string, unknown> }, ...rest: unknown[]) => void;
-
-/** The little that we use of axios, so that we need not depend on it. */
-interface AxiosConfig {
-  readonly url?: string | URL;
-  readonly baseURL?: string;
-  readonly allowAbsoluteUrls?: boolean;
-  readonly socketPath?: string | null;
-  readonly auth?: unknown;
-  readonly headers: AxiosHeaders;
+interface RelayConfig extends AxiosConfig {
   transformRequest?: Transform | Transform[];
-  beforeRedirect?: BeforeRedirect;
   /** Ours. It tells a header that we set from the caller's, and axios carries it into a retry. */
   isRelayedToken?: (header: unknown) => boolean;
 }
@@ -41,7 +27,7 @@ export function createBearerTokenInterceptor(
 ): <Config extends object>(config: Config) => Config {
   const relay = new BearerTokenRelay(options, 'createBearerTokenInterceptor');
   return (given) => {
-    const config = given as AxiosConfig;
+    const config = given as RelayConfig;
     const { authorization } = relay;
     const transforms = withoutEarlierAttempt(config, authorization);
     config.transformRequest = authorization ? [...transforms, attaching(authorization, relay)] : transforms;
@@ -53,20 +39,12 @@ export function createBearerTokenInterceptor(
 function attaching(authorization: string, relay: BearerTokenRelay): Transform {
   const transform: Transform = function (data, headers) {
     pending.delete(transform);
-    const origin = relay.listedOrigin(fullUrl(this));
-    if (!origin || this.auth || this.socketPath || headers.get('authorization') !== undefined) return data;
+    const origin = relay.destinations.originOfAxios(this);
+    if (!origin || headers.get('authorization') !== undefined) return data;
+
     headers.set('Authorization', authorization);
     this.isRelayedToken = (header) => header === authorization;
-
-    // Left to itself, axios keeps the header for a subdomain.
-    const { beforeRedirect } = this;
-    this.beforeRedirect = (next, ...rest) => {
-      if (new URL(next.href).origin !== origin) {
-        for (const [name, value] of Object.entries(next.headers))
-          if (value === authorization) delete next.headers[name];
-      }
-      beforeRedirect?.(next, ...rest);
-    };
+    this.beforeRedirect = keepAtOrigin(origin, authorization, this.beforeRedirect);
     return data;
   };
   ours.add(transform);
@@ -78,15 +56,9 @@ function attaching(authorization: string, relay: BearerTokenRelay): Transform {
  * A retry sends an earlier request's config again, perhaps to another URL or for another caller.
  * What another interceptor has just added for this caller stays.
  */
-function withoutEarlierAttempt(config: AxiosConfig, authorization: string | undefined): Transform[] {
+function withoutEarlierAttempt(config: RelayConfig, authorization: string | undefined): Transform[] {
   const { transformRequest = [], headers, isRelayedToken } = config;
   if (isRelayedToken?.(headers.get('authorization'))) headers.delete('authorization');
   const isCurrent = (transform: Transform) => authorization !== undefined && pending.get(transform) === authorization;
   return [transformRequest].flat().filter((transform) => !ours.has(transform) || isCurrent(transform));
-}
-
-function fullUrl({ url = '', baseURL, allowAbsoluteUrls }: AxiosConfig): string {
-  const path = String(url);
-  const standsAlone = !baseURL || (/^(?:[a-z][a-z\d+.-]*:)?\/\//i.test(path) && allowAbsoluteUrls !== false);
-  return standsAlone ? path : `${baseURL.replace(/\/$/, '')}/${path}`;
 }

@@ -1,3 +1,4 @@
+import { Destinations } from 'nest-security/oauth2-core';
 import { accessTokenOf, checkOptions, option, SecurityContextHolder } from 'nest-security/security-core';
 
 /** Where the caller's token may go. */
@@ -6,36 +7,23 @@ export interface BearerTokenRelayOptions {
   readonly origins: readonly string[];
 }
 
-const origin = option.refined<string>(option.url, (url) =>
-  /^https?:\/\/[^/?#*]+\/?$/i.test(url)
-    ? undefined
-    : 'Give a scheme, a host and perhaps a port, with no path or wildcard.',
-);
-
 /** What `fetch` and axios have in common. */
 export class BearerTokenRelay {
-  private readonly origins: ReadonlySet<string>;
+  readonly destinations: Destinations;
 
   constructor(options: BearerTokenRelayOptions, place: string) {
     checkOptions(
-      option.object<BearerTokenRelayOptions>({ origins: option.list(origin) }, { required: ['origins'] }),
+      option.object<BearerTokenRelayOptions>({ origins: option.list(option.origin) }, { required: ['origins'] }),
       options,
       place,
     );
-    this.origins = new Set(options.origins.map((url) => new URL(url).origin));
+    this.destinations = new Destinations(options.origins);
   }
 
   /** The header's value for the current caller. A bound token is of no use to us: we do not have its key. */
   get authorization(): string | undefined {
     const token = accessTokenOf(SecurityContextHolder.getContext().authentication);
     return token && !token.isBound ? `Bearer ${token.value}` : undefined;
-  }
-
-  /** The URL's origin, if it is listed and the URL brings no credentials of its own. */
-  listedOrigin(url: string): string | undefined {
-    if (!URL.canParse(url)) return undefined;
-    const { origin: found, username, password } = new URL(url);
-    return this.origins.has(found) && !username && !password ? found : undefined;
   }
 }
 
@@ -56,7 +44,7 @@ export function createBearerTokenFetch(options: BearerTokenRelayOptions): typeof
     const request = typeof input === 'object' && 'url' in input ? input : undefined;
     const url = request?.url ?? (input as string | URL).toString();
     const headers = new Headers(init?.headers ?? request?.headers);
-    if (!authorization || headers.has('authorization') || !relay.listedOrigin(url)) return fetch(input, init);
+    if (!authorization || headers.has('authorization') || !relay.destinations.originOf(url)) return fetch(input, init);
 
     // The Fetch standard takes this header off at a redirect to another origin, and never puts it back.
     headers.set('authorization', authorization);

@@ -34,7 +34,8 @@ export interface SecurityLimits {
    */
   readonly cachedTenants?: number;
   /**
-   * The introspection replies that are kept, where `cacheTtlSeconds` is set.
+   * The introspection replies that are kept, where `cacheTtlSeconds` is set. Apart from those, the client's tokens that
+   * the in-memory store keeps and that no logged-in user would miss.
    * @defaultValue 10000
    */
   readonly cachedTokens?: number;
@@ -43,6 +44,38 @@ export interface SecurityLimits {
    * @defaultValue 100000
    */
   readonly replayMarks?: number;
+  /**
+   * The logged-in sessions that the in-memory store keeps. Beyond that, a login gets 503.
+   * @defaultValue 100000
+   */
+  readonly sessions?: number;
+  /**
+   * The sessions of anonymous visitors that the in-memory store keeps. Beyond that, the oldest goes.
+   * @defaultValue 10000
+   */
+  readonly anonymousSessions?: number;
+  /**
+   * A login beyond this ends the user's oldest session.
+   * @defaultValue 100
+   */
+  readonly sessionsPerUser?: number;
+  /**
+   * The trips to a provider under way that the in-memory store keeps. Beyond that, the oldest goes.
+   * @defaultValue 20000
+   */
+  readonly pendingLogins?: number;
+  /** @defaultValue 10 */
+  readonly pendingLoginsPerBrowser?: number;
+  /**
+   * How long a user may stay at the provider.
+   * @defaultValue 900
+   */
+  readonly pendingLoginSeconds?: number;
+  /**
+   * The clients authorized by users that the in-memory store keeps. Beyond that, a new one gets 503.
+   * @defaultValue 100000
+   */
+  readonly authorizedClients?: number;
   /** @defaultValue 4096 */
   readonly expressionCharacters?: number;
   /** @defaultValue 64 */
@@ -68,6 +101,13 @@ export const DEFAULT_LIMITS: Limits = {
   cachedTenants: 10_000,
   cachedTokens: 10_000,
   replayMarks: 100_000,
+  sessions: 100_000,
+  anonymousSessions: 10_000,
+  sessionsPerUser: 100,
+  pendingLogins: 20_000,
+  pendingLoginsPerBrowser: 10,
+  pendingLoginSeconds: 900,
+  authorizedClients: 100_000,
   expressionCharacters: 4096,
   expressionDepth: 64,
   formBytes: 64 * 1024,
@@ -88,6 +128,13 @@ export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
   cachedTenants: count,
   cachedTokens: count,
   replayMarks: count,
+  sessions: count,
+  anonymousSessions: count,
+  sessionsPerUser: count,
+  pendingLogins: count,
+  pendingLoginsPerBrowser: count,
+  pendingLoginSeconds: count,
+  authorizedClients: count,
   expressionCharacters: count,
   // Parsing recurses, and this keeps it well inside the call stack.
   expressionDepth: option.number({ min: 1, max: 256 }),

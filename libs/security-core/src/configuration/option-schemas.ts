@@ -113,6 +113,14 @@ export const option = {
   text,
   identifier,
   url,
+  origin: refined<string>(url, (value) =>
+    /^https?:\/\/[^/?#*]+\/?$/i.test(value)
+      ? undefined
+      : 'Give a scheme, a host and perhaps a port, with no path or wildcard.',
+  ),
+  /** `true`, `false` or an object of options. */
+  flagOr: (schema: OptionSchema): OptionSchema =>
+    v.lazy((input) => (typeof input === 'boolean' ? v.unknown() : schema)),
   headerName: refined<string>(text, (name) =>
     /^[\w-]+$/.test(name) ? undefined : 'Expected the name of a header, such as X-Token.',
   ),

@@ -1,5 +1,5 @@
-import { createParamDecorator } from '@nestjs/common';
-import { type Authentication, SecurityContextHolder } from 'nest-security/security-core';
+import { createParamDecorator, type ExecutionContext } from '@nestjs/common';
+import { SecurityContextHolder } from 'nest-security/security-core';
 
 /**
  * The caller's principal, or `undefined` for an anonymous caller.
@@ -7,7 +7,8 @@ import { type Authentication, SecurityContextHolder } from 'nest-security/securi
  */
 export function AuthenticationPrincipal(path?: string | readonly string[]): ParameterDecorator {
   const keys = typeof path === 'string' ? path.split('.') : (path ?? []);
-  return securityParameter((authentication) => {
+  return securityParameter(() => {
+    const { authentication } = SecurityContextHolder.getContext();
     let value = authentication?.authenticated ? authentication.principal : undefined;
     for (const key of keys) value = (value as Record<string, unknown> | undefined)?.[key];
     return value;
@@ -16,11 +17,12 @@ export function AuthenticationPrincipal(path?: string | readonly string[]): Para
 
 /** The caller's `Authentication`, which for an anonymous caller is an `AnonymousAuthenticationToken`. */
 export function CurrentAuthentication(): ParameterDecorator {
-  return securityParameter((authentication) => authentication);
+  return securityParameter(() => SecurityContextHolder.getContext().authentication);
 }
 
-function securityParameter(pick: (authentication: Authentication | undefined) => unknown): ParameterDecorator {
-  const decorate = createParamDecorator(() => pick(SecurityContextHolder.getContext().authentication))();
+/** @internal */
+export function securityParameter(resolve: (context: ExecutionContext) => unknown): ParameterDecorator {
+  const decorate = createParamDecorator((_: unknown, context: ExecutionContext) => resolve(context))();
   return (target, key, index) => {
     // With `validateCustomDecorators`, a ValidationPipe would rebuild a value whose type it knows, and strip it.
     const types: unknown[] | undefined = Reflect.getOwnMetadata('design:paramtypes', target, key!);

@@ -20,6 +20,7 @@ import {
   AuthenticationEntryPoint,
   exceptionHandlingEntries,
 } from '../refusal/exception-handling.js';
+import type { BrowserSupport } from './browser-support.js';
 import { chainEntries, matchersOf } from './chain-options.js';
 import { type FilterRegistration, positionOf } from './filter-order.js';
 import type { ChainSetup, SecurityConfigurer, SecurityContribution } from './security-configurer.js';
@@ -33,6 +34,7 @@ type Source = readonly [contribution: SecurityContribution, placeOf: (key: strin
 export class ChainFactory {
   constructor(
     private readonly builtIn: readonly SecurityConfigurer[],
+    private readonly browserSupport: BrowserSupport,
     private readonly components: Components,
     private readonly environment: SecurityEnvironment,
   ) {}
@@ -44,6 +46,8 @@ export class ChainFactory {
       [this.ownContribution(setup), (key) => setup.placeOf(key)],
       ...(await this.contributions(setup)),
     ];
+    const mechanisms = sources.map(([contribution]) => contribution);
+    sources.push([await this.browserSupport.contribute(setup, mechanisms), (key) => setup.placeOf(key)]);
 
     const providers = await this.resolveAll<AuthenticationProvider>(sources, 'authenticationProviders', 'authenticate');
     const parent = this.components.published(AuthenticationManager, 'AuthenticationManager');
@@ -57,6 +61,7 @@ export class ChainFactory {
       ),
       filters: await this.filters(sources),
       authenticationManager: new ProviderManager(providers, { parent, events: this.environment.events }),
+      exceptionHandlers: mechanisms.flatMap(({ exceptionHandler }) => exceptionHandler ?? []),
       entryPoints: await this.resolveAll(sources, 'authenticationEntryPoint', 'commence'),
       accessDeniedHandlers: await this.resolveAll(sources, 'accessDeniedHandler', 'handle'),
       headers: new SecurityHeaders(options.headers),
@@ -83,6 +88,10 @@ export class ChainFactory {
       authenticationProviders,
       endpoints,
       ...exceptionHandlingEntries,
+      exceptionHandler: option.func,
+      needsSession: option.flag,
+      needsCsrf: option.flag,
+      credentialHeaders: option.list(option.headerName, { mayBeEmpty: true }),
     });
 
     const sources: Source[] = [];

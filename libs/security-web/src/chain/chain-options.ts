@@ -7,9 +7,11 @@ import {
   type OptionEntries,
 } from 'nest-security/security-core';
 import { type HttpRequestRule, httpRequestRuleSchema } from '../authorization/url-rules.js';
+import { type CsrfOptions, csrfSchema } from '../csrf/csrf-options.js';
 import { type HeadersOptions, headersSchema } from '../headers/headers-options.js';
 import { patternSchema, type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
 import { type ExceptionHandlingOptions, exceptionHandlingSchema } from '../refusal/exception-handling.js';
+import { type SessionOptions, sessionSchema } from '../session/session-options.js';
 import { type FilterRegistration, filterRegistrationSchema } from './filter-order.js';
 import type { SecurityConfigurer } from './security-configurer.js';
 
@@ -29,6 +31,10 @@ export interface SecurityChainOptions {
   readonly exceptionHandling?: ExceptionHandlingOptions;
   /** `false` sends none of the security headers. */
   readonly headers?: HeadersOptions | boolean;
+  /** @defaultValue on where a mechanism needs sessions */
+  readonly session?: SessionOptions | boolean;
+  /** @defaultValue on where a browser sends credentials by itself: with sessions, or a token in a cookie */
+  readonly csrf?: CsrfOptions | boolean;
 }
 
 const matcher = option.object<RequestMatcher>(requestMatcherEntries, { required: ['path'] });
@@ -43,7 +49,9 @@ export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions
     authenticationProviders: option.list(componentOption('an AuthenticationProvider', ['authenticate']), anyNumber),
     configurers: option.list(componentOption('a SecurityConfigurer', ['configure']), anyNumber),
     exceptionHandling: exceptionHandlingSchema,
-    headers: option.byForm((value) => (typeof value === 'boolean' ? option.flag : headersSchema)),
+    headers: option.flagOr(headersSchema),
+    session: option.flagOr(sessionSchema),
+    csrf: option.flagOr(csrfSchema),
   };
 }
 

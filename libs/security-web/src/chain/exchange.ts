@@ -1,20 +1,24 @@
 import type { ExecutionContext } from '@nestjs/common';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type IncomingMessage, type ServerResponse, validateHeaderValue } from 'node:http';
 import { inspect } from 'node:util';
 import {
   type Authentication,
   type AuthenticationManager,
   type MethodPolicy,
   type SecurityEnvironment,
+  type SecurityException,
   type SecurityScope,
   toAuthenticated,
 } from 'nest-security/security-core';
 import type { UrlRule } from '../authorization/url-rules.js';
+import type { SecurityEndpoint } from '../endpoints/security-endpoint.js';
 import type { Match } from '../matching/matcher-table.js';
 import type { RequestPath } from '../matching/request-path.js';
 import { readForm } from '../request/form.js';
 import type { IncomingRequest } from '../request/incoming-request.js';
 import { checkResponse } from '../response/send.js';
+import type { SessionSettings } from '../session/session-options.js';
+import type { Session } from '../session/session.js';
 import type { SecurityFilterChain } from './security-filter-chain.js';
 import type { SecurityExchange, SecurityFilter, SecurityResponse } from './security-filter.js';
 
@@ -47,8 +51,24 @@ export class Exchange implements SecurityExchange, SecurityScope {
   handler: MethodPolicy | undefined;
   grantedHandler: MethodPolicy | undefined;
   pendingHandler: SecurityScope['pendingHandler'];
-  isEndpoint = false;
+  endpoint: SecurityEndpoint | undefined;
   hasBackstop = false;
+
+  /** Set by the session filter, if the chain has one. */
+  sessionSettings: SessionSettings | undefined;
+  session: Session | undefined;
+
+  /** Set by the CSRF filter, if the chain has one. */
+  checksCsrf = false;
+  hasAmbientCaller = false;
+  /** Stands unless a header authenticates the request. */
+  csrfRefusal: SecurityException | undefined;
+  /** The one that this response gives the browser. */
+  csrfSecret: string | undefined;
+
+  cookies: string[] | undefined;
+  /** Whether the response is for this browser alone, even if the caller is anonymous. */
+  isPrivate = false;
 
   /** What a filter answered. */
   answer: SecurityResponse | undefined;
@@ -97,8 +117,20 @@ export class Exchange implements SecurityExchange, SecurityScope {
 
   form(): Promise<URLSearchParams> {
     const { formBytes } = this.environment.limits;
-    if (!this.isEndpoint) return readForm(this.request.raw, this.adapterRequest.body, false, formBytes);
+    if (!this.endpoint) return readForm(this.request.raw, this.adapterRequest.body, false, formBytes);
     return (this.fields ??= readForm(this.request.raw, this.adapterRequest.body, true, formBytes));
+  }
+
+  dropSession(): void {
+    if (this.caller && this.caller === this.session?.authentication)
+      this.caller = this.adapterRequest.user = (this.request.raw as Carrier).user = undefined;
+    this.session = undefined;
+  }
+
+  setCookie(header: string): void {
+    validateHeaderValue('set-cookie', header);
+    (this.cookies ??= []).push(header);
+    this.isPrivate = true;
   }
 
   respond(response: SecurityResponse): void {

@@ -1,14 +1,17 @@
-import type { AuthenticationProvider, Awaitable, Component } from 'nest-security/security-core';
+import type { AuthenticationProvider, Awaitable, Component, SecurityException } from 'nest-security/security-core';
 import type { SecurityEndpoint } from '../endpoints/security-endpoint.js';
 import type { AccessDeniedHandler, AuthenticationEntryPoint } from '../refusal/exception-handling.js';
 import type { SecurityChainOptions } from './chain-options.js';
 import type { FilterRegistration } from './filter-order.js';
+import type { SecurityExchange, SecurityResponse } from './security-filter.js';
 
 /** The chain that is being put together. */
 export interface ChainSetup {
   readonly options: SecurityChainOptions;
   /** Gives the full path of one of this chain's options, such as `chains[1].filters`, for messages. */
   placeOf(option: string): string;
+  /** Whether this chain, and no earlier one, gets the requests of an endpoint with this method and path. */
+  receives(method: string, path: string): boolean;
 }
 
 /** What a mechanism adds to a chain. */
@@ -18,6 +21,17 @@ export interface SecurityContribution {
   readonly authenticationEntryPoint?: Component<AuthenticationEntryPoint>;
   readonly accessDeniedHandler?: Component<AccessDeniedHandler>;
   readonly endpoints?: readonly SecurityEndpoint[];
+  /** Answers the mechanism's own exceptions, ahead of every entry point. `undefined` means "not mine". */
+  readonly exceptionHandler?: (
+    exchange: SecurityExchange,
+    exception: SecurityException,
+  ) => Awaitable<SecurityResponse | undefined>;
+  /** Switches sessions on, and CSRF protection with them. */
+  readonly needsSession?: boolean;
+  /** Switches CSRF protection on. Set it if a browser sends the mechanism's credentials by itself. */
+  readonly needsCsrf?: boolean;
+  /** Adds to `csrf.credentialHeaders`. */
+  readonly credentialHeaders?: readonly string[];
 }
 
 /** A mechanism. The built-in ones and those in `configurers` join a chain in the same way. */

@@ -15,6 +15,7 @@ import type { MatcherTable } from '../matching/matcher-table.js';
 import type { RequestMatcher } from '../matching/request-matcher.js';
 import type { AccessDeniedHandler, AuthenticationEntryPoint } from '../refusal/exception-handling.js';
 import type { Exchange } from './exchange.js';
+import type { SecurityContribution } from './security-configurer.js';
 import type { SecurityFilter } from './security-filter.js';
 
 export interface ChainParts {
@@ -23,6 +24,7 @@ export interface ChainParts {
   readonly urlRules: MatcherTable<UrlRule>;
   readonly filters: readonly SecurityFilter[];
   readonly authenticationManager: AuthenticationManager;
+  readonly exceptionHandlers: readonly NonNullable<SecurityContribution['exceptionHandler']>[];
   readonly entryPoints: readonly AuthenticationEntryPoint[];
   readonly accessDeniedHandlers: readonly AccessDeniedHandler[];
   readonly headers: SecurityHeaders;

@@ -20,6 +20,8 @@ export interface SecurityExchange {
   authenticateAs(authentication: Authentication): void;
   /** The fields of a URL-encoded body. Empty for other bodies, and where no controller or endpoint serves the request. */
   form(): Promise<URLSearchParams>;
+  /** Adds this `Set-Cookie` value to whichever response the request gets, beside the application's own cookies. */
+  setCookie(header: string): void;
   /** Answers the request once this filter returns. No later filter or handler runs. */
   respond(response: SecurityResponse): void;
 }

@@ -43,7 +43,7 @@ async function serve(
   exchange: Exchange,
   variables: Record<string, string>,
 ): Promise<void> {
-  exchange.isEndpoint = true;
+  exchange.endpoint = endpoint;
   await chain.runInEndpoint(exchange);
   if (!exchange.answer) await endpoint.handle(exchange, variables);
   if (!exchange.answer)

@@ -10,16 +10,22 @@ export interface SecurityEndpoint {
   readonly method: string;
   /** Literal segments and `{name}`. */
   readonly path: string;
+  /** For one that other sites must be able to post to, and that checks by itself who sent the request. */
+  readonly skipsCsrf?: boolean;
   /** Must call `exchange.respond`, or throw to refuse. */
   handle(exchange: SecurityExchange, variables: Readonly<Record<string, string>>): Awaitable<void>;
 }
 
+/** @internal */
+export const endpointPathSchema: OptionSchema = option.refined<string>(patternSchema, (path) =>
+  /^(?:\/(?:[\w.~-]+|\{\w+\}))+$/.test(path) ? undefined : 'Use only plain segments and {name}.',
+);
+
 export const endpointSchema: OptionSchema = option.object<SecurityEndpoint>(
   {
     method: methodSchema,
-    path: option.refined<string>(patternSchema, (path) =>
-      /^(?:\/(?:[\w.~-]+|\{\w+\}))+$/.test(path) ? undefined : 'Use only plain segments and {name}.',
-    ),
+    path: endpointPathSchema,
+    skipsCsrf: option.flag,
     handle: option.func,
   },
   { required: ['method', 'path', 'handle'] },

@@ -48,8 +48,9 @@ async function translate(exchange: Exchange, error: unknown): Promise<unknown> {
     response = await ask(exchange, exception);
   } catch (thrown) {
     if (!(thrown instanceof HttpException)) throw thrown;
+    report(exchange, thrown);
     exchange.refusal = { status: thrown.getStatus() };
-    return thrown;
+    return thrown instanceof AuthenticationServiceException ? forCaller(exchange, thrown) : thrown;
   }
 
   exchange.refusal = checkResponse(exchange.answer ?? response ?? { status: exception.getStatus() });
@@ -89,6 +90,10 @@ async function ask(exchange: Exchange, exception: HttpException): Promise<Securi
   };
 
   const parts = exchange.chain?.parts;
+  if (exception instanceof SecurityException) {
+    const own = await first(parts?.exceptionHandlers, (handle) => handle(exchange, exception));
+    if (own) return own;
+  }
   if (exception instanceof AccessDeniedException) {
     return first(parts?.accessDeniedHandlers, (handler) => handler.handle(exchange, exception));
   }

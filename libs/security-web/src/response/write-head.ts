@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { Exchange } from '../chain/exchange.js';
+import { offerCsrfCookie } from '../csrf/csrf-token.js';
 import type { SecurityHeaders } from '../headers/security-headers.js';
 import { setHeaders } from './send.js';
 
@@ -15,6 +16,10 @@ export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders):
     const refusal = exchange.refusal?.yieldsToErrors && status >= 400 ? undefined : exchange.refusal;
     adoptHeaders(this, reason, headers);
     if (refusal?.headers) setHeaders(exchange, refusal.headers);
+    if (exchange.checksCsrf) offerCsrfCookie(exchange);
+    if (exchange.cookies) setHeaders(exchange, { 'set-cookie': exchange.cookies });
+    // A shared cache must not hand one browser's cookie or token to the next.
+    if (exchange.isPrivate && !this.hasHeader('cache-control')) this.setHeader('cache-control', 'no-store');
     (exchange.chain?.parts.headers ?? withoutChain).write(exchange, refusal?.status ?? status);
     return !refusal && typeof reason === 'string'
       ? writeHead.call(this, status, reason)

@@ -1,0 +1,176 @@
+import { HttpException, Injectable } from '@nestjs/common';
+import { describeError, SecurityEnvironment } from 'nest-security/security-core';
+import { ClientSettings } from '../client-settings.js';
+import { AuthorizationGrantType, type OAuth2GrantContext, type OAuth2Parameters } from '../grants/grant-options.js';
+import type { OAuth2AccessTokenResponse } from '../token/access-token-response.js';
+import { newDpopKey } from '../token/dpop.js';
+import { TokenRequests } from '../token/token-requests.js';
+import {
+  asClientFailure,
+  ClientAuthorizationException,
+  ClientAuthorizationRequiredException,
+} from './client-exceptions.js';
+import { type ClientSlot, toAuthorizedClient } from './client-slots.js';
+import { isDue, type StoredClient, toStored } from './stored-client.js';
+
+const { AUTHORIZATION_CODE, REFRESH_TOKEN } = AuthorizationGrantType;
+
+// The standard's word for a dead refresh token, then those of providers that have their own.
+const DEAD_GRANT = ['invalid_grant', 'invalid_token', 'bad_refresh_token', 'invalid_refresh_token'];
+
+/** @internal */
+export interface Granted {
+  readonly stored: StoredClient;
+  readonly response: OAuth2AccessTokenResponse;
+}
+
+type Grant = (
+  requestToken: (parameters?: OAuth2Parameters) => Promise<OAuth2AccessTokenResponse>,
+) => Promise<OAuth2AccessTokenResponse | undefined>;
+
+/**
+ * Gets new tokens: one renewal of a client at a time, across all instances. Lock, read again, ask, write.
+ * @internal
+ */
+@Injectable()
+export class ClientRenewal {
+  /** Called after each refresh, and outside the lock. */
+  onRefresh: ((slot: ClientSlot, granted: Granted) => Promise<void>) | undefined;
+  /** Callers in this process share one outcome, so that a failing provider is not asked once for each. */
+  private readonly running = new Map<string, Promise<StoredClient>>();
+
+  constructor(
+    private readonly settings: ClientSettings,
+    private readonly requests: TokenRequests,
+    private readonly environment: SecurityEnvironment,
+  ) {}
+
+  isDue({ context: { clientRegistration: registration } }: ClientSlot, stored: StoredClient): boolean {
+    const skewOf = (grantType: string) => this.settings.settingOf(registration, grantType, 'clockSkewSeconds');
+    return isDue(
+      stored,
+      skewOf(registration.authorizationGrantType) ?? (stored.refreshToken ? skewOf(REFRESH_TOKEN) : undefined),
+    );
+  }
+
+  renew(slot: ClientSlot): Promise<StoredClient> {
+    let renewal = this.running.get(slot.key);
+    if (!renewal) this.running.set(slot.key, (renewal = this.run(slot)));
+    return renewal;
+  }
+
+  /** Runs a grant within the time limit, and makes of its response what would be stored. */
+  async obtain(context: OAuth2GrantContext, grantType: string, grant: Grant, earlier?: StoredClient) {
+    const { clientRegistration: registration } = context;
+    const askedAt = Date.now();
+    // A refresh token stays bound to its key.
+    const dpopKey = earlier?.dpopKey ?? (registration.dpop ? await newDpopKey() : undefined);
+    const response = await this.withinTime(
+      registration.registrationId,
+      grant((parameters) => this.requests.send(context, grantType, parameters, dpopKey)),
+    );
+    if (!response) return undefined;
+    const lifeOf = (type: string) => this.settings.settingOf(registration, type, 'assumedLifetimeSeconds');
+    const assumedLifetimeSeconds = lifeOf(grantType) ?? lifeOf(registration.authorizationGrantType);
+    return { response, stored: toStored(response, context, { askedAt, assumedLifetimeSeconds, dpopKey, earlier }) };
+  }
+
+  async tell(
+    exception: ClientAuthorizationException,
+    { clientRegistration, principal }: Omit<OAuth2GrantContext, 'attributes'>,
+  ) {
+    const { failureHandler } = await this.settings.components();
+    try {
+      await failureHandler?.onAuthorizationFailure(exception, { clientRegistration, principal });
+    } catch (error) {
+      this.environment.log.error('listener_failed', `The authorizationFailureHandler failed: ${describeError(error)}`);
+    }
+  }
+
+  /** Users' code that follows a renewal runs once it is over, so that it may ask for this client itself. */
+  private async run(slot: ClientSlot): Promise<StoredClient> {
+    const failures: ClientAuthorizationException[] = [];
+    let outcome: { readonly stored: StoredClient; readonly refresh?: Granted };
+    try {
+      outcome = await slot.withLock(() => this.renewLocked(slot, failures));
+    } finally {
+      this.running.delete(slot.key);
+      for (const failure of failures) await this.tell(failure, slot.context);
+    }
+    if (outcome.refresh) await this.onRefresh?.(slot, outcome.refresh);
+    return outcome.stored;
+  }
+
+  private async renewLocked(slot: ClientSlot, failures: ClientAuthorizationException[]) {
+    const { registrationId, authorizationGrantType: grantType } = slot.context.clientRegistration;
+    const stored = await slot.get();
+    if (stored && !this.isDue(slot, stored)) return { stored };
+
+    let refusal: ClientAuthorizationException | undefined;
+    try {
+      const refresh = stored?.refreshToken ? await this.ask(slot, REFRESH_TOKEN, stored, failures) : undefined;
+      if (refresh) return { stored: refresh.stored, refresh };
+    } catch (error) {
+      if (!isDeadGrant(error)) throw error;
+      if (grantType === AUTHORIZATION_CODE) throw new ClientAuthorizationRequiredException(registrationId, error.code);
+      refusal = error;
+    }
+
+    // A grant that needs no user is simply run again.
+    const granted = await this.ask(slot, grantType, refusal ? undefined : stored, failures).catch((error: unknown) => {
+      throw refusal && (error as { code?: unknown }).code === 'grant_input_missing' ? refusal : error;
+    });
+    if (granted) return { stored: granted.stored };
+    const reason = `No provider of ${grantType} gave a token.`;
+    throw refusal ?? new ClientAuthorizationException(registrationId, 'grant_input_missing', reason, { status: 500 });
+  }
+
+  /** Asks the providers of one grant, and brings the store up to date with what they say. */
+  private async ask(
+    slot: ClientSlot,
+    grantType: string,
+    stored: StoredClient | undefined,
+    failures: ClientAuthorizationException[],
+  ) {
+    const { context } = slot;
+    const providers = (await this.settings.components()).providers.filter((each) => each.grantType === grantType);
+    const authorizedClient = stored && toAuthorizedClient(slot, stored);
+    const grant: Grant = async (requestToken) => {
+      for (const provider of providers) {
+        const response = await provider.authorize({ ...context, authorizedClient, requestToken });
+        if (response) return response;
+      }
+      return undefined;
+    };
+
+    let granted: Granted | undefined;
+    try {
+      granted = await this.obtain(context, grantType, grant, grantType === REFRESH_TOKEN ? stored : undefined);
+    } catch (thrown) {
+      const { registrationId } = context.clientRegistration;
+      const error = thrown instanceof HttpException ? thrown : asClientFailure(registrationId, thrown);
+      if (isDeadGrant(error)) await slot.take();
+      if (error instanceof ClientAuthorizationException && !(error instanceof ClientAuthorizationRequiredException))
+        failures.push(error);
+      throw error;
+    }
+    if (granted) await slot.set(granted.stored);
+    return granted;
+  }
+
+  /** Each call to a provider has its own limit. This one is for users' code, which must not hold the lock for ever. */
+  private withinTime<T>(registrationId: string, work: Promise<T>): Promise<T> {
+    const { renewalSeconds } = this.settings;
+    return new Promise<T>((resolve, reject) => {
+      const timer = setTimeout(() => {
+        const reason = `No token came within ${renewalSeconds} s, which is three times providerHttp.timeoutSeconds.`;
+        reject(new ClientAuthorizationException(registrationId, 'provider_unreachable', reason, { status: 503 }));
+      }, renewalSeconds * 1000).unref();
+      void work.then(resolve, reject).finally(() => clearTimeout(timer));
+    });
+  }
+}
+
+function isDeadGrant(error: unknown): error is ClientAuthorizationException {
+  return error instanceof ClientAuthorizationException && error.getStatus() === 502 && DEAD_GRANT.includes(error.code);
+}

@@ -1,0 +1,124 @@
+import type { KeyObject } from 'node:crypto';
+import type { Claims, JwsAlgorithm } from 'nest-security/oauth2-core';
+import type { Awaitable } from 'nest-security/security-core';
+import type { SecurityRequest } from 'nest-security/security-web';
+import type { GrantOptions, OAuth2Parameters } from '../grants/grant-options.js';
+
+/** Where a provider is, and how it departs from the standards. A URL that is left out is found by discovery. */
+export interface ProviderDetails {
+  readonly issuerUri?: string;
+  /** Where the provider's metadata is, if not at the issuer's well-known locations. */
+  readonly discoveryUri?: string;
+  readonly authorizationUri?: string;
+  readonly tokenUri?: string;
+  readonly userInfoUri?: string;
+  /**
+   * The attribute that names a user who logs in. It must be one that the user cannot change.
+   * @defaultValue 'sub'
+   */
+  readonly userNameAttribute?: string;
+  readonly jwkSetUri?: string;
+  readonly revocationUri?: string;
+  readonly pushedAuthorizationRequestUri?: string;
+  /**
+   * What separates the scopes in a token reply, beside a space.
+   * @example `','`
+   */
+  readonly scopeDelimiter?: string;
+  /** The provider's own names for a bearer token, such as Slack's `bot`. */
+  readonly bearerTokenTypes?: readonly string[];
+}
+
+/** How the client proves to the provider who it is. */
+export type ClientAuthenticationMethod =
+  'client_secret_basic' | 'client_secret_post' | 'client_secret_jwt' | 'private_key_jwt' | 'none';
+
+/** The JWT of `private_key_jwt` and `client_secret_jwt`. */
+export interface ClientAssertionOptions {
+  /** For `private_key_jwt`: PEM, a JWK or a KeyObject. */
+  readonly privateKey?: string | Uint8Array | KeyObject | object;
+  /** @defaultValue the JWK's own, or none */
+  readonly kid?: string;
+  /** @defaultValue RS256, Ed25519 or the curve's */
+  readonly algorithm?: JwsAlgorithm;
+  /** More header parameters, such as the `x5t#S256` that Entra ID asks for. */
+  readonly headers?: Claims;
+  /** Adds or replaces claims. `aud` is otherwise the token endpoint's URL there, and the issuer elsewhere. */
+  readonly claims?: Claims;
+}
+
+/** What the function form of `authorizationParameters`, and the customizer, get to see. */
+export interface AuthorizationRequestContext {
+  readonly clientRegistration: ClientRegistration;
+  /** The request that starts the trip. Its parameters are the caller's own text. */
+  readonly request: SecurityRequest;
+}
+
+/** This application as a client of one provider. */
+export interface ClientRegistrationOptions extends GrantOptions {
+  readonly provider: ProviderDetails;
+  readonly clientId: string;
+  /** A function is asked at each call to the provider, so a secret can be rotated, or signed on demand. */
+  readonly clientSecret?: string | (() => Awaitable<string>);
+  /** @defaultValue `private_key_jwt` with a private key, `client_secret_basic` with a secret, otherwise `none` */
+  readonly clientAuthenticationMethod?: ClientAuthenticationMethod;
+  /**
+   * With `false`, `client_secret_basic` sends the id and secret as they are, for providers that do not decode them.
+   * @defaultValue true
+   */
+  readonly encodeBasicCredentials?: boolean;
+  readonly clientAssertion?: ClientAssertionOptions;
+  /**
+   * One of {@link AuthorizationGrantType}, or that of a provider in `authorizedClientProviders`.
+   * @defaultValue 'authorization_code'
+   */
+  readonly authorizationGrantType?: string;
+  readonly scope?: readonly string[];
+  /** The API that the token is for, as Auth0 and token exchange name it. */
+  readonly audience?: string | readonly string[];
+  /** The API that the token is for, as RFC 8707 names it. */
+  readonly resource?: string | readonly string[];
+  /**
+   * It may have `{baseUrl}`, `{baseScheme}`, `{baseHost}`, `{basePort}`, `{basePath}`, `{registrationId}` and `{action}`.
+   * @defaultValue `oauth2Client.redirectUri`
+   */
+  readonly redirectUri?: string;
+  /**
+   * For people to read.
+   * @defaultValue the registration's id
+   */
+  readonly clientName?: string;
+  /** Added to the request that the browser takes to the provider, such as `prompt`. */
+  readonly authorizationParameters?:
+    OAuth2Parameters | ((context: AuthorizationRequestContext) => Awaitable<OAuth2Parameters>);
+  /**
+   * Sends that request to the provider directly, and the browser only a reference to it (RFC 9126).
+   * @defaultValue false
+   */
+  readonly pushedAuthorizationRequests?: boolean;
+  /**
+   * Binds each token to a key of its own, which is stored with it (RFC 9449).
+   * @defaultValue false
+   */
+  readonly dpop?: boolean;
+}
+
+/** A registration with its defaults filled in. Its JSON and its printed form leave out whatever may hold a secret. */
+export interface ClientRegistration extends ClientRegistrationOptions {
+  readonly registrationId: string;
+  readonly provider: ProviderDetails;
+  readonly clientAuthenticationMethod: ClientAuthenticationMethod;
+  readonly authorizationGrantType: string;
+  readonly scope: readonly string[];
+  readonly redirectUri: string;
+  readonly clientName: string;
+}
+
+/** Registrations that live elsewhere than in the options, such as one for each tenant in a database. */
+export abstract class ClientRegistrationRepository {
+  /**
+   * Asked at each use, with an id that may come from a URL.
+   * @returns `undefined` if there is none. An error gives 503.
+   */
+  abstract findByRegistrationId(registrationId: string): Awaitable<ClientRegistrationOptions | null | undefined>;
+}

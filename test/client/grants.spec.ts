@@ -1,0 +1,368 @@
+import { inspect } from 'node:util';
+import { Controller, Get, Injectable } from '@nestjs/common';
+import { decodeJwt, decodeProtectedHeader } from 'jose';
+import {
+  Authentication,
+  InMemorySecurityStore,
+  OAuth2AuthorizedClient,
+  OAuth2AuthorizedClientProvider,
+  RegisteredOAuth2AuthorizedClient,
+  SecurityContextHolder,
+} from 'nest-security';
+import { adapters, user } from '../support/app.js';
+import {
+  EXTENSION,
+  JWT_BEARER,
+  PASSWORD,
+  sharedAuthorizationServer,
+  TOKEN_EXCHANGE,
+} from '../support/authorization-server.js';
+import { startClient } from '../support/client-app.js';
+import { takeClock } from '../support/clock.js';
+import { newKey } from '../support/provider.js';
+
+const server = await sharedAuthorizationServer();
+
+async function start(authorizationGrantType, registration, options) {
+  return startClient(
+    { ...(await server.addClient()), authorizationGrantType, scope: ['read'], ...registration },
+    options,
+  );
+}
+const ownerOf = async (token) => (await server.lookUp(token)).accountId;
+
+describe('client authentication', () => {
+  const withMethod = async (metadata, registration) =>
+    startClient({
+      ...(await server.addClient(metadata)),
+      authorizationGrantType: 'client_credentials',
+      ...registration,
+    });
+
+  it.each([
+    ['client_secret_basic', ['headers.authorization']],
+    ['client_secret_post', ['client_id', 'client_secret']],
+    ['client_secret_jwt', ['client_id', 'client_assertion']],
+    ['none', ['client_id']],
+  ])('%s gets a token, revokes it, and sends nothing else', async (method, sent) => {
+    const app = await withMethod({ token_endpoint_auth_method: method }, { clientAuthenticationMethod: method });
+
+    const token = await app.token();
+
+    const [request] = server.tokenRequests;
+    const found = ['client_id', 'client_secret', 'client_assertion'].filter((name) => name in request);
+    expect([...(request.headers.authorization ? ['headers.authorization'] : []), ...found]).toEqual(sent);
+    expect(await server.lookUp(token)).toBeDefined();
+    await app.service.revokeAuthorizedClient({ clientRegistrationId: 'idp' });
+    expect(await server.lookUp(token)).toBeUndefined();
+  });
+
+  it.each([
+    ['RSA', undefined, 'RS256'],
+    ['RSA', 'PS256', 'PS256'],
+    ['ES256', undefined, 'ES256'],
+    ['EdDSA', 'EdDSA', 'EdDSA'],
+  ])('private_key_jwt signs with a key of type %s, told %s', async (type, algorithm, alg) => {
+    const { privateKey, jwk, kid } = newKey(type);
+    const pem = privateKey.export({ type: 'pkcs8', format: 'pem' }).replaceAll('\n', '\\n');
+    const app = await withMethod(
+      { token_endpoint_auth_method: 'private_key_jwt', jwks: { keys: [jwk] } },
+      { clientAssertion: { privateKey: pem, kid, headers: { x5t: 'print' }, ...(algorithm && { algorithm }) } },
+    );
+
+    expect(await server.lookUp(await app.token())).toBeDefined();
+    const { client_assertion: assertion } = server.tokenRequests[0];
+    expect(decodeProtectedHeader(assertion)).toEqual({ alg, kid, x5t: 'print' });
+    expect(decodeJwt(assertion).aud).toBe(`${server.issuer}/token`);
+  });
+
+  it("gives an assertion the user's claims, and the issuer as its audience away from the token endpoint", async () => {
+    const assertions = [];
+    const fetch = (url, init) => (assertions.push(init.body?.get('client_assertion')), globalThis.fetch(url, init));
+    const app = await startClient(
+      {
+        ...(await server.addClient({ token_endpoint_auth_method: 'client_secret_jwt' })),
+        authorizationGrantType: 'client_credentials',
+        clientAuthenticationMethod: 'client_secret_jwt',
+        clientAssertion: { claims: { plan: 'gold' } },
+      },
+      { security: { providerHttp: { fetch } } },
+    );
+
+    await app.token();
+    await app.service.revokeAuthorizedClient({ clientRegistrationId: 'idp' });
+
+    expect(assertions.filter(Boolean).map(decodeJwt)).toMatchObject([
+      { aud: `${server.issuer}/token`, plan: 'gold' },
+      { aud: server.issuer, plan: 'gold' },
+    ]);
+  });
+
+  it('asks a secret function at each token request, and reports a wrong secret by its code', async () => {
+    const client = await server.addClient();
+    const secrets = ['outdated-secret', client.clientSecret, ''];
+    const app = await start('client_credentials', { ...client, clientSecret: async () => secrets.shift() });
+
+    const failure = await app.failure();
+
+    expect(failure).toMatchObject({ code: 'invalid_client', clientRegistrationId: 'idp', status: 502 });
+    expect(inspect(failure, { showHidden: true, depth: 9 })).not.toContain('outdated-secret');
+    expect(await server.lookUp(await app.token())).toBeDefined();
+    expect((await app.failure({ attributes: { scope: ['write'] } })).message).toContain('clientSecret gave no text');
+  });
+});
+
+describe('client_credentials', () => {
+  it('has one token for the whole application, and then calls the provider no more', async () => {
+    const app = await start('client_credentials');
+    const first = await app.authorize();
+    server.paths.length = 0;
+
+    const later = [
+      await app.token({ principal: 'alice' }),
+      await SecurityContextHolder.runAs(user('bob'), () => app.token()),
+    ];
+
+    expect(later).toEqual([first.accessToken.tokenValue, first.accessToken.tokenValue]);
+    expect(server.paths).toEqual([]);
+    expect(first).toMatchObject({ principalName: undefined, accessToken: { scopes: ['read'], tokenType: 'Bearer' } });
+    expect(first.accessToken.expiresAt - first.accessToken.issuedAt).toBe(600_000);
+  });
+
+  it('keeps tokens apart by scope, audience, resource and any other attribute, but not by their order', async () => {
+    const app = await start('client_credentials');
+    const variants = [
+      {},
+      { scope: ['read', 'write'] },
+      { audience: 'orders' },
+      { resource: 'urn:api:orders' },
+      { tenant: { id: 1, region: 'eu' } },
+      { tenant: { id: 2, region: 'eu' } },
+    ];
+
+    const tokens = await Promise.all(variants.map((attributes) => app.token({ attributes })));
+
+    expect(new Set(tokens).size).toBe(variants.length);
+    expect(decodeJwt(tokens[3]).aud).toBe('urn:api:orders');
+    expect(await app.token({ attributes: { scope: ['write', 'read'] } })).toBe(tokens[1]);
+    expect(await app.token({ attributes: { tenant: { region: 'eu', id: 1 } } })).toBe(tokens[4]);
+  });
+
+  it('refuses attributes that it could not tell apart, and malformed ones', async () => {
+    const app = await start('client_credentials');
+    const message = async (attributes) => (await app.failure({ attributes })).message;
+
+    expect(await message({ tenant: new Map([['id', 1]]) })).toContain('attributes.tenant must be plain data');
+    expect(await message({ scope: 'read write' })).toContain('attributes.scope: Expected a list');
+    expect((await app.failure({ principal: null })).message).toContain('The principal must be');
+    expect((await app.failure({ clientRegistrationId: 'ipd' })).message).toMatch(
+      /"ipd" failed with client_registration_not_found.*idp/,
+    );
+    expect(server.tokenRequests).toEqual([]);
+  });
+
+  it('prints a client without its secret and its tokens', async () => {
+    const registration = await server.addClient();
+    const app = await start('password', { ...registration, tokenHeaders: { 'x-key': 'header-secret' } });
+
+    const client = await app.authorize({ attributes: { username: 'alice', password: PASSWORD } });
+
+    const printed = JSON.stringify(client) + inspect(client, { depth: 9 });
+    expect(printed).toContain(registration.clientId);
+    const secrets = [registration.clientSecret, client.accessToken.tokenValue, client.refreshToken.tokenValue];
+    for (const secret of [...secrets, 'header-secret', PASSWORD]) expect(printed).not.toContain(secret);
+  });
+});
+
+describe('password', () => {
+  const alice = { username: 'alice', password: PASSWORD };
+
+  it('never gives the stored token for a wrong password or to another user', async () => {
+    const app = await start('password');
+
+    const token = await app.token({ attributes: alice });
+
+    expect(await app.token({ attributes: alice })).toBe(token);
+    expect((await app.failure({ attributes: { ...alice, password: 'wrong' } })).code).toBe('invalid_grant');
+    expect((await app.failure({ attributes: { username: 'alice' } })).code).toBe('grant_input_missing');
+    expect((await app.failure()).code).toBe('grant_input_missing');
+    expect(await ownerOf(await app.token({ attributes: { ...alice, username: 'bob' } }))).toBe('bob');
+  });
+
+  it('refreshes for the same principal without the password, which it has not stored', async () => {
+    const advance = takeClock();
+    const store = new InMemorySecurityStore();
+    const app = await start('password', {}, { security: { store } });
+    const first = await app.token({ principal: 'job', attributes: alice });
+
+    advance(601);
+    const second = await app.token({ principal: 'job' });
+
+    expect(second).not.toBe(first);
+    expect(await ownerOf(second)).toBe('alice');
+    expect(server.grantsAsked()).toEqual(['password', 'refresh_token']);
+    expect((await app.failure({ principal: 'other job' })).code).toBe('grant_input_missing');
+    expect(inspect(store, { depth: 9 })).toContain(second);
+    expect(inspect(store, { depth: 9 })).not.toContain(PASSWORD);
+  });
+
+  it('takes the credentials from a mapper, and logs in again when the refresh token is dead', async () => {
+    const advance = takeClock();
+    const passwordCredentialsMapper = ({ principal }) => ({ username: principal.name, password: PASSWORD });
+    const app = await start('password', {}, { client: { grants: { password: { passwordCredentialsMapper } } } });
+    const { refreshToken } = await app.authorize({ principal: 'carol' });
+    await (await server.oidc.RefreshToken.find(refreshToken.tokenValue)).destroy();
+
+    advance(601);
+
+    expect(await ownerOf(await app.token({ principal: 'carol' }))).toBe('carol');
+    expect(server.grantsAsked()).toEqual(['password', 'refresh_token', 'password']);
+  });
+
+  it("reports the provider's refusal if it has no credentials to log in again with", async () => {
+    const advance = takeClock();
+    const app = await start('password');
+    const { refreshToken } = await app.authorize({ principal: 'job', attributes: alice });
+    await (await server.oidc.RefreshToken.find(refreshToken.tokenValue)).destroy();
+
+    advance(601);
+
+    expect((await app.failure({ principal: 'job' })).code).toBe('invalid_grant');
+  });
+});
+
+@Controller()
+class DownstreamController {
+  @Get('token')
+  token(@RegisteredOAuth2AuthorizedClient('idp') client: OAuth2AuthorizedClient) {
+    return client.accessToken.tokenValue;
+  }
+}
+
+describe.each(adapters)("the caller's token on %s", (adapter) => {
+  const resourceServer = { jwt: { issuerUri: server.issuer, audiences: ['messages'] } };
+  const options = { adapter, controllers: [DownstreamController], security: { resourceServer } };
+
+  it.each([
+    [JWT_BEARER, 'assertion'],
+    [TOKEN_EXCHANGE, 'subject_token'],
+  ])('is what %s gives, and each gets a token of its own', async (grantType, parameter) => {
+    const app = await start(grantType, {}, options);
+    const [alice, aliceAgain, bob] = await Promise.all(
+      [{}, { scope: 'less' }, { sub: 'bob' }].map((claims) => server.forge(claims)),
+    );
+    const exchange = async (token) => (await app.get('/token', { token })).text;
+
+    const tokens = [await exchange(alice), await exchange(aliceAgain), await exchange(bob)];
+
+    expect(await Promise.all(tokens.map(ownerOf))).toEqual(['alice', 'alice', 'bob']);
+    expect(await exchange(alice)).toBe(tokens[0]);
+    expect(server.tokenRequests.map((each) => each[parameter])).toEqual([alice, aliceAgain, bob]);
+    expect(await app.failure()).toMatchObject({ code: 'grant_input_missing', status: 500 });
+  });
+
+  it('is found after a converter has made a local user of the caller', async () => {
+    const authenticationConverter = () => new Authentication({ name: 'local', authenticated: true });
+    const security = { resourceServer: { jwt: { ...resourceServer.jwt, authenticationConverter } } };
+    const app = await start(TOKEN_EXCHANGE, {}, { ...options, security });
+
+    expect(await ownerOf((await app.get('/token', { token: await server.forge() })).text)).toBe('alice');
+  });
+});
+
+describe('resolvers', () => {
+  it('give token exchange its subject and actor, beside audience and resource', async () => {
+    const [subject, actor] = [await server.forge({ sub: 'dave' }), await server.forge({ sub: 'gateway' })];
+    const app = await start(TOKEN_EXCHANGE, {
+      audience: ['orders', 'billing'],
+      resource: 'https://orders.example',
+      subjectTokenResolver: async () => subject,
+      actorTokenResolver: () => ({ token: actor, tokenType: 'urn:ietf:params:oauth:token-type:jwt' }),
+    });
+
+    expect(await ownerOf(await app.token())).toBe('dave');
+    expect(server.tokenRequests[0]).toMatchObject({
+      subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+      requested_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+      actor_token: actor,
+      actor_token_type: 'urn:ietf:params:oauth:token-type:jwt',
+      audience: ['orders', 'billing'],
+      resource: 'https://orders.example',
+      scope: 'read',
+    });
+    const subjectToken = await server.forge({ sub: 'erin' });
+    expect(await ownerOf(await app.token({ attributes: { subjectToken } }))).toBe('erin');
+  });
+
+  it('give JWT bearer its assertion', async () => {
+    const assertion = await server.forge({ sub: 'service' });
+    const app = await start(JWT_BEARER, { assertionResolver: () => assertion });
+
+    expect(await ownerOf(await app.token())).toBe('service');
+  });
+});
+
+describe('providers', () => {
+  @Injectable()
+  class TicketProvider extends OAuth2AuthorizedClientProvider {
+    grantType = EXTENSION;
+    authorize({ principal, requestToken }) {
+      return requestToken({ ticket: principal.name });
+    }
+  }
+
+  it('add an extension grant, and leave the built-in ones', async () => {
+    const client = await server.addClient();
+    const registrations = {
+      idp: { ...client, authorizationGrantType: EXTENSION },
+      own: { ...client, authorizationGrantType: 'client_credentials' },
+    };
+    const app = await startClient({}, { client: { registrations, authorizedClientProviders: [TicketProvider] } });
+    const principals = ['alice', 'bob', { name: 'alice', issuer: 'https://other.example' }];
+
+    const tokens = await Promise.all(principals.map((principal) => app.token({ principal })));
+
+    expect(await Promise.all(tokens.map(ownerOf))).toEqual(['alice', 'bob', 'alice']);
+    expect(new Set(tokens).size).toBe(3);
+    expect(await app.token({ principal: user('alice') })).toBe(tokens[0]);
+    expect(await server.lookUp(await app.token({ clientRegistrationId: 'own' }))).toBeDefined();
+  });
+
+  it("keep an extension grant's tokens apart by the caller's token", async () => {
+    const resourceServer = { jwt: { issuerUri: server.issuer, audiences: ['messages'] } };
+    const providers = [{ provide: OAuth2AuthorizedClientProvider, useClass: TicketProvider }];
+    const app = await start(
+      EXTENSION,
+      {},
+      { controllers: [DownstreamController], providers, security: { resourceServer } },
+    );
+
+    for (const scope of ['more', 'less']) await app.get('/token', { token: await server.forge({ scope }) });
+
+    expect(server.grantsAsked()).toEqual([EXTENSION, EXTENSION]);
+  });
+
+  it('replace a built-in grant, and may leave a call to it', async () => {
+    const vault = {
+      grantType: 'client_credentials',
+      authorize: ({ attributes }) => (attributes.fromVault ? { accessToken: 'from-vault' } : undefined),
+    };
+    const app = await start('client_credentials', {}, { client: { authorizedClientProviders: [vault] } });
+
+    expect(await app.token({ attributes: { fromVault: true } })).toBe('from-vault');
+    expect(server.tokenRequests).toEqual([]);
+    expect(await server.lookUp(await app.token())).toBeDefined();
+  });
+
+  it.each([
+    [() => undefined, 'grant_input_missing'],
+    [() => ({ token: 'misnamed' }), 'invalid_token_response'],
+    [() => Promise.reject(new Error('vault down')), 'client_authorization_failed'],
+    [() => new Promise(() => {}), 'provider_unreachable'],
+  ])('that give no token cause an error: %s', async (authorize, code) => {
+    const client = { authorizedClientProviders: [{ grantType: EXTENSION, authorize }] };
+    const app = await start(EXTENSION, {}, { client, security: { providerHttp: { timeoutSeconds: 0.05 } } });
+
+    expect(await app.failure()).toMatchObject({ code, clientRegistrationId: 'idp' });
+  });
+});
