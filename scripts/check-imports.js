@@ -10,7 +10,15 @@ const MAY_IMPORT = {
   'oauth2-core': ['security-core'],
   'oauth2-resource-server': ['security-core', 'security-web', 'oauth2-core'],
   'oauth2-client': ['security-core', 'security-web', 'oauth2-core'],
-  'nest-security': ['security-core', 'security-web', 'oauth2-core', 'oauth2-resource-server', 'oauth2-client'],
+  'oauth2-login': ['security-core', 'security-web', 'oauth2-core', 'oauth2-client'],
+  'nest-security': [
+    'security-core',
+    'security-web',
+    'oauth2-core',
+    'oauth2-resource-server',
+    'oauth2-client',
+    'oauth2-login',
+  ],
 };
 
 const { dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));

@@ -154,7 +154,8 @@ describe('client_credentials', () => {
 
     expect(await message({ tenant: new Map([['id', 1]]) })).toContain('attributes.tenant must be plain data');
     expect(await message({ scope: 'read write' })).toContain('attributes.scope: Expected a list');
-    expect((await app.failure({ principal: null })).message).toContain('The principal must be');
+    for (const principal of [null, '', { id: 2, name: 'John' }])
+      expect((await app.failure({ principal })).message).toContain('The principal must be');
     expect((await app.failure({ clientRegistrationId: 'ipd' })).message).toMatch(
       /"ipd" failed with client_registration_not_found.*idp/,
     );
@@ -270,6 +271,20 @@ describe.each(adapters)("the caller's token on %s", (adapter) => {
   });
 });
 
+it('keeps the tokens of callers with no name apart by their own', async () => {
+  const resourceServer = { jwt: { issuerUri: server.issuer, audiences: ['messages'] } };
+  const assertion = await server.forge();
+  const app = await start(
+    JWT_BEARER,
+    { assertionResolver: () => assertion },
+    { controllers: [DownstreamController], security: { resourceServer } },
+  );
+
+  for (const jti of ['a', 'b']) await app.get('/token', { token: await server.forge({ sub: undefined, jti }) });
+
+  expect(server.tokenRequests).toHaveLength(2);
+});
+
 describe('resolvers', () => {
   it('give token exchange its subject and actor, beside audience and resource', async () => {
     const [subject, actor] = [await server.forge({ sub: 'dave' }), await server.forge({ sub: 'gateway' })];
@@ -340,6 +355,25 @@ describe('providers', () => {
     for (const scope of ['more', 'less']) await app.get('/token', { token: await server.forge({ scope }) });
 
     expect(server.grantsAsked()).toEqual([EXTENSION, EXTENSION]);
+  });
+
+  it('get no caller who cannot be told from others', async () => {
+    const app = await start(EXTENSION, {}, { client: { authorizedClientProviders: [TicketProvider] } });
+
+    expect((await app.failure({ principal: user('') })).code).toBe('principal_without_name');
+  });
+
+  it("have their errors cleared of the call's secrets", async () => {
+    const authorize = ({ attributes }) => Promise.reject(new Error(`Refused ${attributes.ticket.value}`));
+    const app = await start(
+      EXTENSION,
+      {},
+      { client: { authorizedClientProviders: [{ grantType: EXTENSION, authorize }] } },
+    );
+
+    expect((await app.failure({ attributes: { ticket: { value: 'hidden' } } })).message).toContain(
+      'Refused [credentials]',
+    );
   });
 
   it('replace a built-in grant, and may leave a call to it', async () => {

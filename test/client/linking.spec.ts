@@ -124,6 +124,31 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await sessionless.status('/oauth2/authorization/idp')).toBe(401);
   });
 
+  it('sends a page that never gets to keep its token to the provider once', async () => {
+    const app = await start();
+    const browser = newBrowser();
+
+    const pages = [await browser.open(`${app.url}/thrown`), await browser.open(`${app.url}/thrown`)];
+
+    expect([...pages.map(({ status }) => status), server.tokenRequests.length]).toEqual([401, 401, 2]);
+  });
+
+  it("links a guard's user from a handler, and does not take them for anonymous at the endpoint", async () => {
+    const canActivate = (context) => {
+      const request = context.switchToHttp().getRequest();
+      request.user = JSON.parse(request.headers['x-account']);
+      return true;
+    };
+    const app = await start({ security: { filters: [{ use: { canActivate }, before: 'bearerToken' }] } });
+    const being = (account) => ({ headers: { 'x-account': JSON.stringify(account) } });
+
+    expect((await newBrowser().open(`${app.url}/calendar`, being({ id: 7, name: 'John' }))).body.principalName).toBe(
+      '7',
+    );
+    expect((await newBrowser().open(`${app.url}/calendar`, being({ name: 'John' }))).status).toBe(401);
+    expect(await app.status('/oauth2/authorization/idp', being({ id: 7 }))).toBe(401);
+  });
+
   it("asks for the call's own scopes, and keeps that token apart", async () => {
     const app = await start();
 

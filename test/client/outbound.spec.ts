@@ -156,7 +156,7 @@ describe.each(Object.keys(CLIENTS))('%s', (name) => {
       const call = create({ authorizationFailureHandler: ({ code }) => heard.push(`own ${code}`) });
 
       expect(await call(`${api.url}/picky`, { method: 'PUT', body: 'text' })).toEqual([200, 'Bearer token-2 text']);
-      expect(heard).toEqual(['idp invalid_token', 'own invalid_token']);
+      expect(new Set(heard)).toEqual(new Set(['idp invalid_token', 'own invalid_token']));
     });
 
     it('gets one new token for many calls, and drops no newer one', async () => {
@@ -288,6 +288,21 @@ describe('createOAuth2Fetch', () => {
     );
   });
 
+  it('takes a Request, or null, as its second argument', async () => {
+    const app = await startClient((await startTokenEndpoint()).registration);
+    const api = await startStandIn(() => ({
+      '/': (response, { method, headers }) => response.end(`${method} ${headers.authorization}`),
+    }));
+    const fetch = createOAuth2Fetch(app.manager, { clientRegistrationId: 'idp' });
+
+    const responses = [await fetch(api.url, new Request(api.url, { method: 'DELETE' })), await fetch(api.url, null)];
+
+    expect(await Promise.all(responses.map((each) => each.text()))).toEqual([
+      'DELETE Bearer token-1',
+      'GET Bearer token-1',
+    ]);
+  });
+
   it('gives up waiting for a token when the call is aborted', async () => {
     const controller = new AbortController();
     const endpoint = await startTokenEndpoint(() => controller.abort(new Error('Enough.')));
@@ -349,6 +364,15 @@ describe('addOAuth2Interceptor', () => {
     expect(JSON.stringify(error) + inspect(error.response.config, { depth: 9 })).not.toMatch(/token-1|hidden/);
     expect((await instance({ ...error.config, url: `${unlisted.url}/echo` })).data).toBe('none');
     expect((await instance({ ...error.config, url: 'echo' })).data).toBe('Bearer token-1');
+  });
+
+  it('gives up waiting for a token when the call is aborted, or its time is up', async () => {
+    const controller = new AbortController();
+    app = await startClient((await startTokenEndpoint(() => controller.abort())).registration);
+    add();
+
+    await expect(instance.get('echo', { signal: controller.signal })).rejects.toMatchObject({ code: 'ERR_CANCELED' });
+    await expect(instance.get('echo', { timeout: 1 })).rejects.toMatchObject({ name: 'TimeoutError' });
   });
 
   it('takes the token off for a subdomain', async () => {

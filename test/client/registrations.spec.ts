@@ -165,6 +165,14 @@ describe('start-up stops', () => {
     );
   });
 
+  it('for a manager of its own, which would not be used', async () => {
+    const providers = [{ provide: OAuth2AuthorizedClientManager, useValue: {} }];
+
+    expect(await errorWith({}, {}, { providers })).toContain(
+      'It provides OAuth2AuthorizedClientManager, which cannot be replaced',
+    );
+  });
+
   it('if no chain gets the callbacks', async () => {
     expect(await errorWith({ registrations: { idp: good } }, { securityMatcher: '/oauth2/**' })).toContain(
       'No chain gets /login/oauth2/code/{registrationId}, /authorize/oauth2/code/{registrationId}.',

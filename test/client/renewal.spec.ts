@@ -103,7 +103,9 @@ describe('a refresh that fails', () => {
 
   it.each([
     ['invalid_client', true],
+    ['invalid_token', true],
     ['bad_refresh_token', false],
+    ['interaction_required', false],
   ])('with %s is reported at once; the client stays: %s', async (error, stays) => {
     const app = await startLinked();
     server.outage = (_, response) => reply(400, { error })(response);
@@ -165,6 +167,30 @@ describe('the service', () => {
     expect(app.first.split('.')).toHaveLength(3);
     expect(await app.service.revokeAuthorizedClient(ofAlice)).toBe(true);
     expect(await app.service.loadAuthorizedClient(ofAlice)).toBeUndefined();
+  });
+
+  it('takes "invalid_token" for a token that is already revoked', async () => {
+    const app = await startLinked();
+    server.outage = (_, response) => reply(400, { error: 'invalid_token' })(response);
+
+    expect(await app.service.revokeAuthorizedClient(ofAlice)).toBe(true);
+  });
+
+  it('serves no token that was revoked while the caller waited', async () => {
+    let release;
+    const fetch = async (url, init) => {
+      if (!release && url.endsWith('revocation')) await new Promise((resolve) => (release = resolve));
+      return globalThis.fetch(url, init);
+    };
+    const app = await startLinked({ security: { providerHttp: { fetch } } });
+    app.advance(550);
+    const revocation = app.service.revokeAuthorizedClient(ofAlice);
+    await eventually(() => release);
+
+    const failure = app.failure(alice);
+    release();
+
+    expect([await revocation, (await failure).code]).toEqual([true, 'client_authorization_required']);
   });
 
   it('removes a client for good, even while it is being refreshed', async () => {

@@ -3,7 +3,7 @@ import { OAuth2AccessTokenResponseClient } from 'nest-security';
 import { TOKEN_EXCHANGE } from '../support/authorization-server.js';
 import { reply, startClient, startTokenEndpoint } from '../support/client-app.js';
 import { takeClock } from '../support/clock.js';
-import { FORM } from '../support/http.js';
+import { eventually, FORM } from '../support/http.js';
 
 async function start(answer, registration = {}, options) {
   const endpoint = await startTokenEndpoint(answer);
@@ -128,7 +128,8 @@ describe('an error', () => {
     ['with status 500', reply(500, { error: 'invalid_grant' }), 'invalid_grant', 503],
     ['with status 429', reply(429, 'Slow down'), 'invalid_token_response', 503],
     ['that asks for patience', reply(400, { error: 'temporarily_unavailable' }), 'temporarily_unavailable', 503],
-    ['as a redirect', reply(302, '', { location: '/elsewhere' }), 'invalid_token_response', 502],
+    ['as a redirect', reply(302, '', { location: '/elsewhere' }), 'invalid_token_response', 503],
+    ["as a proxy's page", reply(403, '<html>'), 'invalid_token_response', 503],
     ['as a web page', reply(200, '<html>'), 'invalid_token_response', 503],
     ['of an unknown type', { ...token, token_type: 'mac' }, 'invalid_token_response', 503],
     ['of N_A outside an exchange', { ...token, token_type: 'N_A' }, 'invalid_token_response', 503],
@@ -199,6 +200,52 @@ describe('settings', () => {
     const [form] = app.endpoint.forms;
     expect(String(form)).toBe('audience=api&a=grant&b=acme&b=2&grant_type=vendor');
     expect(form.headers).toMatchObject({ 'x-a': 'grant', 'x-b': 'idp' });
+  });
+
+  it("tell a function which grant it shapes, and keep a grant's own name out of the refresh", async () => {
+    const advance = takeClock();
+    const tokenParameters = ({ grantType }) => ({ grant_type: 'realm', was: grantType });
+    const app = await start({ ...token, refresh_token: 'r' }, { authorizationGrantType: 'password', tokenParameters });
+    const request = { attributes: { username: 'a', password: 'b' } };
+
+    await app.authorize(request);
+    advance(100);
+    await app.authorize(request);
+
+    expect(app.endpoint.forms.map((form) => `${form.get('grant_type')} ${form.get('was')}`)).toEqual([
+      'realm password',
+      'refresh_token refresh_token',
+    ]);
+  });
+
+  it('run a grant that needs no user again after any refused refresh', async () => {
+    const advance = takeClock();
+    const answer = (response, form) =>
+      (form.has('refresh_token')
+        ? reply(400, { error: 'unauthorized_client' })
+        : reply(200, { ...token, refresh_token: 'r' }))(response);
+    const app = await start(answer, { authorizationGrantType: 'password' });
+    const request = { attributes: { username: 'a', password: 'b' } };
+    await app.authorize(request);
+
+    advance(100);
+
+    expect([await app.token(request), app.endpoint.forms.length]).toEqual(['a', 3]);
+  });
+
+  it('let a failure handler hang, or use the failing client, without harm', async () => {
+    const calls = [];
+    const authorizationFailureHandler = async () => {
+      calls.push(await app.failure());
+      await new Promise(() => {});
+    };
+    const app = await start(reply(503, ''), {}, { client: { authorizationFailureHandler } });
+
+    expect((await app.failure()).status).toBe(503);
+    await eventually(() => calls.length > 0);
+    await app.failure({ attributes: { other: true } });
+    await eventually(() => calls.length > 1);
+    expect(app.endpoint.forms).toHaveLength(4);
   });
 
   it('keep tokens apart by what a parameter function answers', async () => {

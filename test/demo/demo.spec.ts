@@ -1,18 +1,8 @@
-import { execFile, spawn } from 'node:child_process';
-import { once } from 'node:events';
+import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { afterTest } from '../support/cleanup.js';
+import { startDemo } from '../support/demo.js';
 import { eventually, listen } from '../support/http.js';
-
-function startDemo(env) {
-  const demo = spawn(process.execPath, ['dist/apps/demo/src/main.js'], {
-    env: { ...process.env, PROVIDER_PORT: '0', API_PORT: '0', ARCHIVE_PORT: '0', ...env },
-  });
-  afterTest(() => demo.kill('SIGKILL'));
-  const output = { stdout: '', stderr: '' };
-  for (const name of Object.keys(output)) demo[name].on('data', (chunk) => (output[name] += chunk));
-  return { demo, output, closed: once(demo, 'close') };
-}
 
 it('prints commands that work as pasted, and stops cleanly on Ctrl-C', async () => {
   const { demo, output, closed } = startDemo();
@@ -31,7 +21,7 @@ it('prints commands that work as pasted, and stops cleanly on Ctrl-C', async () 
   expect([await closed, output.stderr]).toEqual([[0, null], '']);
 });
 
-it.each(['PROVIDER_PORT', 'API_PORT'])('says what to do when %s is taken', async (variable) => {
+it.each(['PROVIDER_PORT', 'API_PORT', 'WEB_PORT'])('says what to do when %s is taken', async (variable) => {
   const { port, close } = await listen(() => {});
   afterTest(close);
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { decodeJwt } from 'jose';
 import { listen } from './http.js';
-import { errors, newKey, Provider, quietly } from './provider.js';
+import { errors, interactionPolicy, newKey, Provider, quietly } from './provider.js';
 import { signToken } from './tokens.js';
 
 export const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
@@ -22,8 +22,18 @@ const OWN_GRANTS = {
   [EXTENSION]: [['ticket'], ({ ticket }) => ticket],
 };
 
+/** Left to itself, the provider takes `acr_values` for a wish. RFC 9470 has it ask the user again. */
+function steppingUp() {
+  const policy = interactionPolicy.base();
+  const isTooLow = ({ oidc: { params, session, result } }) =>
+    Boolean(params.acr_values) && !result?.login && !params.acr_values.split(' ').includes(session.acr);
+  policy.get('login').checks.add(new interactionPolicy.Check('acr_values', 'A higher level is needed', isTooLow));
+  return policy;
+}
+
 function configuration(key, state) {
   return {
+    interactions: { policy: steppingUp() },
     jwks: { keys: [{ ...key.privateKey.export({ format: 'jwk' }), kid: key.kid }] },
     cookies: { keys: [randomUUID()] },
     scopes: SCOPES,
@@ -45,8 +55,10 @@ function configuration(key, state) {
     enabledJWA: { idTokenSigningAlgValues: ['RS256', 'HS256'] },
     renderError: (ctx, out) => void (ctx.body = out),
     // It refuses to call loopback. The back channel of the test's own applications is let through, and nothing else.
-    fetch: (url, { dispatcher, ...init }) =>
-      fetch(url, state.appOrigins.has(new URL(url).origin) ? init : { ...init, dispatcher }),
+    fetch: (url, { dispatcher: _, ...init }) =>
+      state.appOrigins.has(new URL(url).origin)
+        ? fetch(url, init)
+        : Promise.reject(new Error(`${url} is not the test's own.`)),
     features: {
       devInteractions: { enabled: false },
       clientCredentials: { enabled: true },

@@ -16,12 +16,6 @@ export class LinkedController {
   calendar(@RegisteredOAuth2AuthorizedClient('idp') client: OAuth2AuthorizedClient) {
     return { token: client.accessToken.tokenValue, principalName: client.principalName };
   }
-
-  @Get()
-  @PermitAll()
-  home() {
-    return 'home';
-  }
 }
 
 /** An application with one registration, `idp`. */

@@ -13,7 +13,7 @@ export async function quietly(work) {
   }
 }
 
-export const { default: Provider, errors } = await quietly(() => import('oidc-provider'));
+export const { default: Provider, errors, interactionPolicy } = await quietly(() => import('oidc-provider'));
 
 const KEY_TYPES = {
   RSA: ['rsa', { modulusLength: 2048 }],

@@ -1,15 +1,16 @@
 import { CLIENT, OPAQUE_RESOURCE } from './provider/embedded-provider.js';
 
 /** The commands need only curl and sed, and have no comments among them, so they paste into any POSIX shell. */
-export function instructions(issuer: string, api: string): string {
+export function instructions(issuer: string, api: string, web: string): string {
   const token = (scope: string): string =>
     `$(curl -s -u ${CLIENT.id}:${CLIENT.secret} -d grant_type=client_credentials -d scope=${scope} ${issuer}/token | sed 's/.*"access_token":"\\([^"]*\\)".*/\\1/')`;
   const curl = `curl -s -w ' -> %{http_code}\\n'`;
   return `
+Web app          ${web}   <- open this, and log in with any name
 OpenID provider  ${issuer}
 Messages API     ${api}/messages
 
-Paste these into another terminal.
+To try the API alone, paste these into another terminal.
 They answer 401 (no token), 200, 403 (wrong scope), 201, 403 (someone else's message) and 204.
 
   READ=${token('message:read')}

@@ -3,13 +3,16 @@ import { NestFactory } from '@nestjs/core';
 import { ArchiveModule } from './archive/archive.module.js';
 import { instructions } from './instructions.js';
 import { MessagesModule } from './messages/messages.module.js';
-import { API_CLIENT, startProvider } from './provider/embedded-provider.js';
+import { API_CLIENT, startProvider, WEB_CLIENT } from './provider/embedded-provider.js';
+import { WebModule } from './web/web.module.js';
 
 const provider = await listenOn('PROVIDER_PORT', 9000, startProvider);
 
 const apps: INestApplication[] = [];
 const archive = await serve('ARCHIVE_PORT', 8091, ArchiveModule.trusting(provider.issuer));
 const api = await serve('API_PORT', 8090, MessagesModule.trusting(provider.issuer, API_CLIENT, archive));
+const web = await serve('WEB_PORT', 8080, WebModule.using(provider.issuer, WEB_CLIENT, api));
+await provider.admit(web);
 
 let stopping: Promise<void> | undefined;
 // Not `once`: Ctrl-C reaches us twice, from the terminal and from npm.
@@ -19,7 +22,7 @@ for (const signal of ['SIGINT', 'SIGTERM'])
     () => void (stopping ??= Promise.all(apps.map((app) => app.close())).then(() => provider.close())),
   );
 
-console.log(instructions(provider.issuer, api));
+console.log(instructions(provider.issuer, api, web));
 
 /** @returns the application's URL. */
 async function serve(variable: string, usualPort: number, module: DynamicModule): Promise<string> {

@@ -1,5 +1,6 @@
 import { type OAuth2ClientOptions, oauth2ClientSchema } from 'nest-security/oauth2-client';
 import { type ProviderHttpOptions, providerHttpSchema } from 'nest-security/oauth2-core';
+import { type OAuth2LoginOptions, oauth2LoginSchema } from 'nest-security/oauth2-login';
 import { type ResourceServerOptions, resourceServerSchema } from 'nest-security/oauth2-resource-server';
 import {
   checkOptions,
@@ -21,6 +22,8 @@ import {
 /** One filter chain, with its mechanisms. */
 export interface SecurityFilterChainOptions extends SecurityChainOptions {
   readonly resourceServer?: ResourceServerOptions;
+  /** Logs browsers in through `oauth2Client.registrations`. It switches sessions, CSRF protection and logout on. */
+  readonly oauth2Login?: OAuth2LoginOptions | boolean;
 }
 
 /** Everything that {@link SecurityModule} takes: the options of one chain, and those for the whole application. */
@@ -39,6 +42,7 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
   const chain: OptionEntries<SecurityFilterChainOptions> = {
     ...chainEntries(limits),
     resourceServer: resourceServerSchema(allowInsecureHttp),
+    oauth2Login: oauth2LoginSchema,
   };
   const schema = option.object<SecurityOptions>(
     {

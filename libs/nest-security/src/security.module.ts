@@ -9,6 +9,7 @@ import {
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { OAuth2ClientModule } from 'nest-security/oauth2-client';
+import { OAuth2LoginModule } from 'nest-security/oauth2-login';
 import { ResourceServerModule } from 'nest-security/oauth2-resource-server';
 import {
   type Awaitable,
@@ -89,7 +90,11 @@ export class SecurityModule {
       imports: [
         ...imports,
         SecurityCoreModule.register(),
-        SecurityWebModule.register([OAuth2ClientModule.register(), ResourceServerModule.register()]),
+        SecurityWebModule.register([
+          OAuth2LoginModule.register(),
+          OAuth2ClientModule.register(),
+          ResourceServerModule.register(),
+        ]),
       ],
       providers: [checked, { provide: ENTRY_MODULE, useValue: SecurityModule }, ...(useClass ? [useClass] : [])],
       exports: [SECURITY_OPTIONS, ENTRY_MODULE],

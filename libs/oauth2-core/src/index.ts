@@ -13,6 +13,7 @@ export * from './outbound/axios.js';
 export * from './outbound/destinations.js';
 export * from './provider/discovered-endpoints.js';
 export * from './provider/credentials.js';
+export * from './provider/presets.js';
 export { issuerOf, type ProviderMetadata, TENANT_PLACEHOLDER } from './provider/discovery.js';
 export {
   findTransportFault,

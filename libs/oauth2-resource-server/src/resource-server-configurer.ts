@@ -53,6 +53,8 @@ export class ResourceServerConfigurer extends SecurityConfigurer {
       authenticationEntryPoint: challenges,
       accessDeniedHandler: challenges,
       endpoints: metadata?.endpoints ?? [],
+      needsCsrf: sources?.cookieName !== undefined,
+      credentialHeaders: sources?.headerName ? [sources.headerName] : [],
     };
   }
 

@@ -1,18 +1,22 @@
 export * from './authentication/authentication-filter.js';
+export { hasSkippedGuards } from './authentication/guard-filter.js';
+export * from './authentication/login-handlers.js';
 export * from './authentication/parameter-decorators.js';
 export type { HttpRequestRule, RequestAuthorizationContext } from './authorization/url-rules.js';
 export { chainEntries, type SecurityChainOptions } from './chain/chain-options.js';
 export type { FilterName, FilterRegistration } from './chain/filter-order.js';
 export * from './chain/security-configurer.js';
 export * from './chain/security-filter.js';
-export * from './cookies/browser-cookies.js';
+export { cookieNameSchema, cookiesOf, ownCookies } from './cookies/browser-cookies.js';
 export type { CsrfOptions } from './csrf/csrf-options.js';
-export { type CsrfToken, csrfTokenOf, CurrentCsrfToken } from './csrf/csrf-token.js';
+export { type CsrfToken, CurrentCsrfToken } from './csrf/csrf-token.js';
 export { endpointPathSchema, type SecurityEndpoint } from './endpoints/security-endpoint.js';
 export type { FirewallOptions } from './firewall/firewall.js';
 export * from './firewall/request-rejected-exception.js';
 export type { HeadersOptions, HstsOptions } from './headers/headers-options.js';
+export { type LogoutOptions, LogoutSuccessEvent, LogoutSuccessHandler } from './logout/logout-options.js';
 export type { RequestMatcher } from './matching/request-matcher.js';
+export { html, page } from './pages/page.js';
 export {
   AccessDeniedHandler,
   AuthenticationEntryPoint,

@@ -91,7 +91,19 @@ export class WebSecurity {
     faults.throwIfAny();
 
     const publicHandlers = new PublicHandlerCheck(handlers, selector, environment.log);
-    platform.routes.onControllerRoute = (route) => publicHandlers.inspect(route);
+    const endpoints = new Set(
+      chains.flatMap(({ parts }) => parts.endpoints.map(({ method, path }) => `${method} ${path}`)),
+    );
+    platform.routes.onControllerRoute = (route) => {
+      publicHandlers.inspect(route);
+      const line = `${route.method} ${route.path}`;
+      if (!endpoints.has(line)) return;
+      const remedy = 'Move it, or give the path up: see the options loginPage and logout.';
+      environment.log.advise(
+        'route_hidden',
+        `A controller's ${line} will never run, since a mechanism serves that. ${remedy}`,
+      );
+    };
 
     const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');
     const deployment = {

@@ -3,20 +3,25 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { AuthorizationGrantType } from 'nest-security';
-import type { Configuration } from 'oidc-provider';
+import type { Adapter, ClientMetadata, Configuration } from 'oidc-provider';
+import { interact, logoutPages, renderError } from './provider-pages.js';
 import { addTokenExchange } from './token-exchange.js';
 
 export const CLIENT = { id: 'demo-client', secret: 'demo-secret' };
 /** The API's own client, for introspection and for calls to the archive. */
 export const API_CLIENT = { id: 'messages-api', secret: 'messages-api-secret' };
+export const WEB_CLIENT = { id: 'web-app', secret: 'web-app-secret' };
 /** A client that asks for this resource gets an opaque token. */
 export const OPAQUE_RESOURCE = 'urn:demo:messages:opaque';
 const ARCHIVE_RESOURCE = 'urn:demo:archive';
 
 const SCOPES = ['message:read', 'message:write'];
+const FOR_A_DAY = { RefreshToken: 86_400, Grant: 86_400, Session: 86_400 };
 
 export interface EmbeddedProvider {
   readonly issuer: string;
+  /** Registers the web application, once its URL is known. */
+  admit(webUrl: string): Promise<void>;
   close(): void;
 }
 
@@ -31,17 +36,37 @@ export async function startProvider(port: number): Promise<EmbeddedProvider> {
   const provider = await withoutNotices(async () => new Provider(issuer, configuration(key)));
   addTokenExchange(provider, errors, key);
   const handle = provider.callback();
-  server.on('request', (request, response) => void handle(request, response));
+  server.on('request', (request, response) => {
+    if (request.url?.startsWith('/interaction/')) interact(provider, request, response).catch(() => response.destroy());
+    else void handle(request, response);
+  });
+  const clients = (provider.Client as unknown as { adapter: Adapter }).adapter;
+  return {
+    issuer,
+    admit: async (webUrl) => void (await clients.upsert(WEB_CLIENT.id, webClient(webUrl), 365 * 86_400)),
+    close: () => server.close().closeAllConnections(),
+  };
+}
 
-  return { issuer, close: () => server.close().closeAllConnections() };
+function webClient(url: string): ClientMetadata {
+  return {
+    client_id: WEB_CLIENT.id,
+    client_secret: WEB_CLIENT.secret,
+    grant_types: ['authorization_code', 'refresh_token'],
+    redirect_uris: [`${url}/login/oauth2/code/demo`],
+    post_logout_redirect_uris: [`${url}/login?logout`],
+  };
 }
 
 function configuration({ privateKey, kid }: { privateKey: KeyObject; kid: string }): Configuration {
   return {
     jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid }] },
     cookies: { keys: [randomBytes(32).toString('hex')] },
-    scopes: SCOPES,
-    ttl: { ClientCredentials: 3600 },
+    scopes: ['openid', 'offline_access', ...SCOPES],
+    ttl: { ClientCredentials: 3600, AccessToken: 300, IdToken: 300, Interaction: 3600, ...FOR_A_DAY },
+    findAccount: (_context, sub) => ({ accountId: sub, claims: () => ({ sub }) }),
+    issueRefreshToken: (_context, client) => client.grantTypeAllowed('refresh_token'),
+    renderError,
     clients: [
       {
         client_id: CLIENT.id,
@@ -60,6 +85,7 @@ function configuration({ privateKey, kid }: { privateKey: KeyObject; kid: string
     ],
     features: {
       devInteractions: { enabled: false },
+      rpInitiatedLogout: logoutPages,
       clientCredentials: { enabled: true },
       introspection: { enabled: true, allowedPolicy: (_context, client) => client.clientId === API_CLIENT.id },
       revocation: { enabled: true, allowedPolicy: (_context, client, token) => client.clientId === token.clientId },

@@ -1,6 +1,7 @@
 import {
   Authentication,
   checkOptions,
+  checkUserReference,
   isPlainObject,
   option,
   SecurityContextHolder,
@@ -41,10 +42,8 @@ export function principalOf(given: UserReference | undefined): Authentication | 
   const principal = given === undefined ? SecurityContextHolder.getContext().authentication : given;
   if (principal === undefined) return undefined;
   if (principal instanceof Authentication) return principal.authenticated ? principal : undefined;
-  const [name, issuer] = typeof principal === 'string' ? [principal] : [principal?.name, principal?.issuer];
-  if (typeof name !== 'string' || name === '')
-    throw new TypeError('The principal must be an Authentication, { name, issuer } or a name.');
-  return new Authentication({ name, issuer, authenticated: true });
+  const user = checkUserReference(principal);
+  return new Authentication({ ...(typeof user === 'string' ? { name: user } : user), authenticated: true });
 }
 
 export function checkAttributes(attributes: OAuth2AuthorizeAttributes): OAuth2AuthorizeAttributes {
@@ -53,6 +52,12 @@ export function checkAttributes(attributes: OAuth2AuthorizeAttributes): OAuth2Au
     if (schema && value !== undefined) checkOptions(schema, value, `attributes.${name}`);
   }
   return attributes;
+}
+
+/** Every text in them, since any may be a secret. */
+export function textsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value];
+  return typeof value === 'object' && value !== null ? Object.values(value).flatMap(textsIn) : [];
 }
 
 /** The same data gives the same result, in whatever order its keys are. What JSON would blur is refused. */

@@ -78,10 +78,16 @@ export class StoreAuthorizedClientService extends OAuth2AuthorizedClientService 
   }
 
   async revoke({ context: { clientRegistration } }: ClientSlot, { accessToken, refreshToken }: StoredClient) {
-    if (refreshToken) await this.client.revoke(clientRegistration, refreshToken, 'refresh_token');
-    await this.client.revoke(clientRegistration, accessToken, 'access_token').catch((error: unknown) => {
-      // Many providers cannot revoke a JWT. It then simply runs out.
-      if (!(error instanceof ClientAuthorizationException) || error.code !== 'unsupported_token_type') throw error;
-    });
+    const unless =
+      (...harmless: string[]) =>
+      (error: unknown) => {
+        if (!(error instanceof ClientAuthorizationException) || !harmless.includes(error.code)) throw error;
+      };
+    // Some providers call a token that is already dead invalid. Many cannot revoke a JWT, which then simply runs out.
+    if (refreshToken)
+      await this.client.revoke(clientRegistration, refreshToken, 'refresh_token').catch(unless('invalid_token'));
+    await this.client
+      .revoke(clientRegistration, accessToken, 'access_token')
+      .catch(unless('invalid_token', 'unsupported_token_type'));
   }
 }

@@ -48,7 +48,7 @@ export class ClientAuthorizationRequiredException extends ClientAuthorizationExc
 
 /** Hears of each token that a provider would not give, and each that a server refused. */
 export abstract class OAuth2AuthorizationFailureHandler {
-  /** The stored client has been dealt with by then. An error in here is only logged. */
+  /** The stored client has been dealt with by then. It is not awaited, and an error in it is only logged. */
   abstract onAuthorizationFailure(
     exception: ClientAuthorizationException,
     context: Pick<OAuth2GrantContext, 'clientRegistration' | 'principal'>,

@@ -1,22 +1,31 @@
 import { HttpException, Injectable } from '@nestjs/common';
-import { describeError, SecurityEnvironment } from 'nest-security/security-core';
 import { ClientSettings } from '../client-settings.js';
+import { presentedToken } from '../grants/grant-inputs.js';
 import { AuthorizationGrantType, type OAuth2GrantContext, type OAuth2Parameters } from '../grants/grant-options.js';
 import type { OAuth2AccessTokenResponse } from '../token/access-token-response.js';
 import { newDpopKey } from '../token/dpop.js';
 import { TokenRequests } from '../token/token-requests.js';
+import { textsIn } from './authorize-request.js';
 import {
   asClientFailure,
   ClientAuthorizationException,
   ClientAuthorizationRequiredException,
 } from './client-exceptions.js';
 import { type ClientSlot, toAuthorizedClient } from './client-slots.js';
+import { FailureReports } from './failure-reports.js';
 import { isDue, type StoredClient, toStored } from './stored-client.js';
 
 const { AUTHORIZATION_CODE, REFRESH_TOKEN } = AuthorizationGrantType;
 
 // The standard's word for a dead refresh token, then those of providers that have their own.
-const DEAD_GRANT = ['invalid_grant', 'invalid_token', 'bad_refresh_token', 'invalid_refresh_token'];
+const DEAD_GRANT = [
+  'invalid_grant',
+  'bad_refresh_token',
+  'invalid_refresh_token',
+  'interaction_required',
+  'login_required',
+  'consent_required',
+];
 
 /** @internal */
 export interface Granted {
@@ -42,7 +51,7 @@ export class ClientRenewal {
   constructor(
     private readonly settings: ClientSettings,
     private readonly requests: TokenRequests,
-    private readonly environment: SecurityEnvironment,
+    private readonly failures: FailureReports,
   ) {}
 
   isDue({ context: { clientRegistration: registration } }: ClientSlot, stored: StoredClient): boolean {
@@ -75,18 +84,6 @@ export class ClientRenewal {
     return { response, stored: toStored(response, context, { askedAt, assumedLifetimeSeconds, dpopKey, earlier }) };
   }
 
-  async tell(
-    exception: ClientAuthorizationException,
-    { clientRegistration, principal }: Omit<OAuth2GrantContext, 'attributes'>,
-  ) {
-    const { failureHandler } = await this.settings.components();
-    try {
-      await failureHandler?.onAuthorizationFailure(exception, { clientRegistration, principal });
-    } catch (error) {
-      this.environment.log.error('listener_failed', `The authorizationFailureHandler failed: ${describeError(error)}`);
-    }
-  }
-
   /** Users' code that follows a renewal runs once it is over, so that it may ask for this client itself. */
   private async run(slot: ClientSlot): Promise<StoredClient> {
     const failures: ClientAuthorizationException[] = [];
@@ -95,7 +92,7 @@ export class ClientRenewal {
       outcome = await slot.withLock(() => this.renewLocked(slot, failures));
     } finally {
       this.running.delete(slot.key);
-      for (const failure of failures) await this.tell(failure, slot.context);
+      for (const failure of failures) this.failures.report(failure, slot.context);
     }
     if (outcome.refresh) await this.onRefresh?.(slot, outcome.refresh);
     return outcome.stored;
@@ -111,8 +108,9 @@ export class ClientRenewal {
       const refresh = stored?.refreshToken ? await this.ask(slot, REFRESH_TOKEN, stored, failures) : undefined;
       if (refresh) return { stored: refresh.stored, refresh };
     } catch (error) {
-      if (!isDeadGrant(error)) throw error;
-      if (grantType === AUTHORIZATION_CODE) throw new ClientAuthorizationRequiredException(registrationId, error.code);
+      if (!isRefusal(error)) throw error;
+      if (grantType === AUTHORIZATION_CODE)
+        throw isDeadGrant(error) ? new ClientAuthorizationRequiredException(registrationId, error.code) : error;
       refusal = error;
     }
 
@@ -148,7 +146,13 @@ export class ClientRenewal {
       granted = await this.obtain(context, grantType, grant, grantType === REFRESH_TOKEN ? stored : undefined);
     } catch (thrown) {
       const { registrationId } = context.clientRegistration;
-      const error = thrown instanceof HttpException ? thrown : asClientFailure(registrationId, thrown);
+      const secrets = textsIn([
+        context.attributes,
+        stored?.accessToken,
+        stored?.refreshToken,
+        presentedToken(context.principal),
+      ]);
+      const error = thrown instanceof HttpException ? thrown : asClientFailure(registrationId, thrown, secrets);
       if (isDeadGrant(error)) await slot.take();
       if (error instanceof ClientAuthorizationException && !(error instanceof ClientAuthorizationRequiredException))
         failures.push(error);
@@ -171,6 +175,10 @@ export class ClientRenewal {
   }
 }
 
-function isDeadGrant(error: unknown): error is ClientAuthorizationException {
-  return error instanceof ClientAuthorizationException && error.getStatus() === 502 && DEAD_GRANT.includes(error.code);
+function isRefusal(error: unknown): error is ClientAuthorizationException {
+  return error instanceof ClientAuthorizationException && error.getStatus() === 502;
+}
+
+function isDeadGrant(error: unknown): boolean {
+  return isRefusal(error) && DEAD_GRANT.includes(error.code);
 }

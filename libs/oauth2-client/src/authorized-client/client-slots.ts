@@ -10,8 +10,9 @@ import { PasswordKeys } from '../grants/password-keys.js';
 import type { ClientRegistration } from '../registration/client-registration.js';
 import { TokenRequests } from '../token/token-requests.js';
 import { canonical } from './authorize-request.js';
-import { OAuth2AccessToken, OAuth2AuthorizedClient, OAuth2Token } from './authorized-client.js';
-import { CLIENT_FORMAT, type StoredClient } from './stored-client.js';
+import { OAuth2AuthorizedClient, OAuth2Token } from './authorized-client.js';
+import { ClientAuthorizationException } from './client-exceptions.js';
+import { CLIENT_FORMAT, type StoredClient, toAccessToken } from './stored-client.js';
 
 const { AUTHORIZATION_CODE } = AuthorizationGrantType;
 
@@ -49,12 +50,7 @@ export function toAuthorizedClient(slot: ClientSlot, stored: StoredClient): OAut
   const client = new OAuth2AuthorizedClient({
     clientRegistration: slot.context.clientRegistration,
     principalName: slot.owner.user?.name,
-    accessToken: new OAuth2AccessToken({
-      ...stored,
-      tokenValue: stored.accessToken,
-      issuedAt: new Date(stored.issuedAt),
-      expiresAt: new Date(stored.expiresAt),
-    }),
+    accessToken: toAccessToken(stored),
     refreshToken: stored.refreshToken === undefined ? undefined : new OAuth2Token(stored.refreshToken),
     additionalParameters: stored.additionalParameters,
   });
@@ -112,7 +108,8 @@ export class ClientSlots {
     // Callers with no name cannot be told apart, so they own nothing.
     if (principal && !principal.name) return {};
     if (principal) {
-      const isOfLogin = loginRegistrationOf(principal) === registration.registrationId;
+      const isOfLogin =
+        loginRegistrationOf(principal) === registration.registrationId && registration.loginTokensPer !== 'user';
       const user = { name: principal.name, issuer: principal.issuer };
       return { user, session: isOfLogin ? sessionOf(principal) : undefined };
     }
@@ -162,6 +159,16 @@ export class ClientSlots {
       ...rest
     } = attributes;
     const asSet = (values: string | readonly string[] | undefined) => [...new Set([values ?? []].flat())].toSorted();
+    // We cannot know what an extension grant makes of its caller, and a caller with no name has only their token.
+    const isNameless = principal?.name === '' && grantType !== AUTHORIZATION_CODE;
+    const callerToken = presentedToken(principal)?.token;
+    if (isNameless && callerToken === undefined) {
+      const reason =
+        'The caller has no name, so their tokens could not be told from those of others. Give the Authentication one.';
+      throw new ClientAuthorizationException(registration.registrationId, 'principal_without_name', reason, {
+        status: 500,
+      });
+    }
     const isBuiltIn = BUILT_IN_PROVIDERS.some((each) => each.grantType === grantType);
     return keyOf(
       // If an id is pointed at another provider, the old refresh tokens must not go there.
@@ -175,8 +182,7 @@ export class ClientSlots {
       grantType === AUTHORIZATION_CODE
         ? null
         : canonical(await this.requests.configured(context, grantType), 'tokenParameters'),
-      // We cannot know what an extension grant makes of its caller.
-      isBuiltIn ? null : presentedToken(principal)?.token,
+      isBuiltIn && !isNameless ? null : callerToken,
     );
   }
 }

@@ -5,12 +5,14 @@ import { ClientSettings } from '../client-settings.js';
 import { presentedToken, withGrantInputs } from '../grants/grant-inputs.js';
 import { AuthorizationGrantType, type ExchangeToken } from '../grants/grant-options.js';
 import { ClientRegistrations } from '../registration/client-registrations.js';
+import { ProviderEndpoints } from '../registration/provider-endpoints.js';
 import { checkAttributes, type OAuth2AuthorizeRequest, principalOf } from './authorize-request.js';
 import { OAuth2AuthorizedClientManager } from './authorized-client-manager.js';
 import type { OAuth2AuthorizedClient } from './authorized-client.js';
 import { type ClientAuthorizationException, ClientAuthorizationRequiredException } from './client-exceptions.js';
 import { ClientRenewal } from './client-renewal.js';
 import { type ClientSlot, ClientSlots, loginRegistrationOf, originOf, toAuthorizedClient } from './client-slots.js';
+import { FailureReports } from './failure-reports.js';
 import { isValid, type StoredClient } from './stored-client.js';
 
 // After a failed renewal, a token that is still valid serves this long before the next try.
@@ -29,8 +31,10 @@ export class DefaultAuthorizedClientManager extends OAuth2AuthorizedClientManage
 
   constructor(
     private readonly registrations: ClientRegistrations,
+    private readonly endpoints: ProviderEndpoints,
     private readonly slots: ClientSlots,
     private readonly renewal: ClientRenewal,
+    private readonly failures: FailureReports,
     private readonly settings: ClientSettings,
     private readonly environment: SecurityEnvironment,
   ) {
@@ -55,7 +59,7 @@ export class DefaultAuthorizedClientManager extends OAuth2AuthorizedClientManage
         await (stored.refreshToken ? slot.set({ ...stored, issuedAt: 0, expiresAt: 0 }) : slot.take());
       });
     }
-    await this.renewal.tell(
+    this.failures.report(
       exception,
       slot?.context ?? { clientRegistration: client.clientRegistration, principal: undefined },
     );
@@ -67,8 +71,10 @@ export class DefaultAuthorizedClientManager extends OAuth2AuthorizedClientManage
     attributes = {},
   }: OAuth2AuthorizeRequest): Promise<ClientSlot> {
     if (typeof clientRegistrationId !== 'string') throw new TypeError('clientRegistrationId must be a string.');
-    const caller = principalOf(given);
+    let caller = principalOf(given);
     const clientRegistration = await this.registrations.require(clientRegistrationId);
+    if (typeof given === 'string' && clientRegistration.loginTokensPer === 'user')
+      caller = principalOf({ name: given, issuer: await this.endpoints.identity(clientRegistration) });
     const { authorizationGrantType: grantType } = clientRegistration;
     const principal = grantType === AuthorizationGrantType.CLIENT_CREDENTIALS ? undefined : caller;
 
@@ -97,11 +103,14 @@ export class DefaultAuthorizedClientManager extends OAuth2AuthorizedClientManage
       return toAuthorizedClient(slot, await this.renewal.renew(slot));
     } catch (error) {
       if (error instanceof ClientAuthorizationRequiredException && !unfilled.has(error)) unfilled.set(error, slot);
-      if (!stored || !isValid(stored) || !leavesTokenGood(error)) throw error;
+      if (!stored || !leavesTokenGood(error)) throw error;
+      // It may have been revoked while we waited.
+      const current = await slot.get().catch(() => stored);
+      if (!current || !isValid(current)) throw error;
       this.restingUntil.set(slot.key, Date.now() + REST_MS);
       if (error.getStatus() === 503)
         this.environment.log.warn(error.code, `${error.message} The stored token serves until it expires.`);
-      return toAuthorizedClient(slot, stored);
+      return toAuthorizedClient(slot, current);
     }
   }
 

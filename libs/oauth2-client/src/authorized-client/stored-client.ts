@@ -2,6 +2,7 @@ import type { Claims } from 'nest-security/oauth2-core';
 import type { OAuth2GrantContext } from '../grants/grant-options.js';
 import type { OAuth2AccessTokenResponse } from '../token/access-token-response.js';
 import type { DpopKey } from '../token/dpop.js';
+import { OAuth2AccessToken } from './authorized-client.js';
 import { ClientAuthorizationException } from './client-exceptions.js';
 
 export const CLIENT_FORMAT = 1;
@@ -60,6 +61,18 @@ export function toStored(
     additionalParameters: { ...earlier?.additionalParameters, ...additionalParameters },
     loginSession: earlier?.loginSession,
   };
+}
+
+/** @internal */
+export function toAccessToken({
+  accessToken,
+  tokenType,
+  scopes,
+  issuedAt,
+  expiresAt,
+}: StoredClient): OAuth2AccessToken {
+  const times = { issuedAt: new Date(issuedAt), expiresAt: new Date(expiresAt) };
+  return new OAuth2AccessToken({ tokenValue: accessToken, tokenType, scopes, ...times });
 }
 
 export function isValid({ expiresAt }: StoredClient): boolean {

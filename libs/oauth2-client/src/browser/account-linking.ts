@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { InsufficientAuthenticationException } from 'nest-security/security-core';
 import {
   BrowserSessions,
+  hasSkippedGuards,
   publicPath,
   redirectTo,
   type SecurityExchange,
@@ -45,11 +46,15 @@ export class AccountLinking {
     exchange: SecurityExchange,
     registration: ClientRegistration,
     action: Action,
-    { returnTo, target }: Omit<Trip, 'purpose'>,
+    reason: Omit<Trip, 'purpose'>,
   ): Promise<SecurityResponse> {
     if (!this.canOwn(exchange)) throw new InsufficientAuthenticationException();
+    if (!callerOf(exchange) && hasSkippedGuards(exchange)) {
+      const detail = 'A Nest guard cannot say who calls this endpoint. Start from a handler that asks for the client.';
+      throw new InsufficientAuthenticationException(undefined, { detail });
+    }
     const owner = this.ownerIn(exchange, registration);
-    const trip: LinkTrip = { purpose: 'link', returnTo, target, owner, session: this.sessions.of(exchange)?.key };
+    const trip: LinkTrip = { ...reason, purpose: 'link', owner, session: this.sessions.of(exchange)?.key };
     return this.flow.start(exchange, registration, action, trip);
   }
 

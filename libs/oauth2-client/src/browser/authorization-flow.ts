@@ -5,6 +5,7 @@ import { quote, randomSecret } from 'nest-security/security-core';
 import { redirectTo, type SecurityExchange, type SecurityResponse } from 'nest-security/security-web';
 import { ClientAuthorizationException, oauthCode } from '../authorized-client/client-exceptions.js';
 import { ClientRenewal, type Granted } from '../authorized-client/client-renewal.js';
+import { FailureReports } from '../authorized-client/failure-reports.js';
 import { ClientSettings } from '../client-settings.js';
 import {
   applyParameters,
@@ -30,6 +31,8 @@ export interface Trip {
   readonly purpose: 'link' | 'login';
   /** A path of the application. */
   readonly returnTo: string | undefined;
+  /** Set if the lack of a token caused it: the name of the cookie that will say that it has been made. */
+  readonly mark?: string;
   /** What the token is for. */
   readonly target: OAuth2GrantContext['attributes'];
 }
@@ -69,6 +72,7 @@ export class AuthorizationFlow {
     private readonly endpoints: ProviderEndpoints,
     private readonly client: ProviderClient,
     private readonly renewal: ClientRenewal,
+    private readonly failures: FailureReports,
     private readonly defaultRepository: StoreRequestRepository,
   ) {}
 
@@ -88,6 +92,7 @@ export class AuthorizationFlow {
     const context = { clientRegistration, request };
     const parameters = new URLSearchParams({ redirect_uri: redirectUri });
     applyParameters(parameters, targetOf({ clientRegistration, principal: undefined, attributes: trip.target }));
+    applyParameters(parameters, { response_mode: clientRegistration.responseMode });
     applyParameters(parameters, await valueOf(authorizationParameters, context));
     applyParameters(parameters, demands);
     await (await this.settings.components()).customizer?.customize(parameters, context);
@@ -135,7 +140,7 @@ export class AuthorizationFlow {
     const pending = state ? await (await this.repository()).removeAuthorizationRequest(state, exchange) : undefined;
     if (!pending || pending.state !== state) return undefined;
 
-    const registration = await this.registrations.require(pending.clientRegistrationId, 404);
+    const registration = await this.registrations.requireForBrowser(pending.clientRegistrationId);
     return { registration, parameters, ...(pending.attributes as Pick<Callback, 'trip' | 'sent'>) };
   }
 
@@ -162,7 +167,7 @@ export class AuthorizationFlow {
       const { registrationId } = clientRegistration;
       throw new ClientAuthorizationException(registrationId, 'invalid_token_response', 'There was no response.');
     } catch (error) {
-      if (error instanceof ClientAuthorizationException) await this.renewal.tell(error, context);
+      if (error instanceof ClientAuthorizationException) this.failures.report(error, context);
       throw error;
     }
   }

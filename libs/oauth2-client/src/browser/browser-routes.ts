@@ -1,9 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { configurationError, SECURITY_OPTIONS, SecurityException } from 'nest-security/security-core';
+import { configurationError, keyOf, SECURITY_OPTIONS, SecurityException } from 'nest-security/security-core';
 import {
   type ChainSetup,
   isNavigation,
   localTarget,
+  ownCookies,
   savedTarget,
   SecurityConfigurer,
   type SecurityContribution,
@@ -12,18 +13,21 @@ import {
   type SecurityResponse,
   type SecurityWebOptions,
 } from 'nest-security/security-web';
-import {
-  ClientAuthorizationException,
-  ClientAuthorizationRequiredException,
-} from '../authorized-client/client-exceptions.js';
+import { ClientAuthorizationRequiredException } from '../authorized-client/client-exceptions.js';
 import { isSameOwner, loginRegistrationOf } from '../authorized-client/client-slots.js';
 import { slotWantedBy } from '../authorized-client/default-manager.js';
 import { ClientSettings } from '../client-settings.js';
 import type { ClientRegistration } from '../registration/client-registration.js';
-import { ClientRegistrations } from '../registration/client-registrations.js';
+import { ClientRegistrations, usesBrowser } from '../registration/client-registrations.js';
 import { AccountLinking, type LinkTrip } from './account-linking.js';
-import { AuthorizationFlow, type Callback } from './authorization-flow.js';
+import { AuthorizationFlow, type Callback, type Trip } from './authorization-flow.js';
 import { callbackPaths } from './redirect-uri.js';
+
+/**
+ * A page that would cause the same trip again this soon after it came back is going round in circles.
+ * @internal
+ */
+export const RETURN_SECONDS = 15;
 
 /**
  * The trips that log a user in, on one chain.
@@ -31,14 +35,14 @@ import { callbackPaths } from './redirect-uri.js';
  */
 export interface LoginTrips {
   offers(registration: ClientRegistration): boolean;
-  start(exchange: SecurityExchange, registration: ClientRegistration, returnTo?: string): Promise<SecurityResponse>;
+  start(
+    exchange: SecurityExchange,
+    registration: ClientRegistration,
+    reason: Pick<Trip, 'returnTo' | 'mark'>,
+  ): Promise<SecurityResponse>;
   /** @param callback - `undefined` if this browser has no such request. */
   complete(exchange: SecurityExchange, callback: Callback | undefined): Promise<SecurityResponse>;
 }
-
-/** @internal */
-export const usesBrowser = ({ authorizationGrantType }: ClientRegistration): boolean =>
-  authorizationGrantType === 'authorization_code';
 
 /**
  * Serves the two ends of a browser's trip to a provider, in whichever chain gets their paths.
@@ -106,22 +110,22 @@ export class BrowserRoutes extends SecurityConfigurer {
         // For `form_post`. The state does a CSRF token's work here.
         { method: 'POST', path, handle: callback, skipsCsrf: true },
       ]),
-    ];
+    ].map((endpoint) => ({ ...endpoint, ignoresInvalidCredentials: true }));
   }
 
   private async start(exchange: SecurityExchange, id: string, login: LoginTrips | undefined) {
-    const registration = await this.registrations.require(id, 404);
-    if (!usesBrowser(registration))
-      throw new ClientAuthorizationException(id, 'client_registration_not_found', 'There is none.', { status: 404 });
+    const registration = await this.registrations.requireForBrowser(id);
     const returnTo = localTarget(exchange.request.query.get('continue'));
-    if (login?.offers(registration)) return login.start(exchange, registration, returnTo);
+    if (login?.offers(registration)) return login.start(exchange, registration, { returnTo });
     return this.linking.start(exchange, registration, 'login', { returnTo, target: {} });
   }
 
   private async complete(exchange: SecurityExchange, idInPath: string | undefined, login: LoginTrips | undefined) {
     const callback = await this.flow.receive(exchange);
+    const mark = callback?.trip.mark;
+    if (mark) ownCookies.set(exchange, mark, String(Date.now()), { maxAge: RETURN_SECONDS });
     if (callback?.trip.purpose === 'link') return this.linking.complete(exchange, callback as Callback<LinkTrip>);
-    if (!callback && idInPath !== undefined) await this.registrations.require(idInPath, 404);
+    if (!callback && idInPath !== undefined) await this.registrations.requireForBrowser(idInPath);
     if (login) return login.complete(exchange, callback);
     throw new SecurityException(
       400,
@@ -147,11 +151,18 @@ export class BrowserRoutes extends SecurityConfigurer {
     if (!wouldHelp || !isNavigation(request)) return { status: 401 };
 
     const [returnTo, target] = [savedTarget(request), wanted?.context.attributes ?? {}];
+    // A page that loses its token as fast as it gets one, as to a server that refuses them all.
+    const mark = `SECURITY_TRIP_${keyOf(registration.registrationId, returnTo ?? '/', target).slice(0, 12)}`;
+    if (Date.now() - Number(ownCookies.get(request, mark)) < RETURN_SECONDS * 1000) {
+      ownCookies.remove(exchange, mark);
+      return { status: 401 };
+    }
+
     const isOfLogin =
       loginRegistrationOf(authentication) === registration.registrationId &&
       Object.values(target).every((value) => value === undefined);
-    if (isOfLogin && login?.offers(registration)) return login.start(exchange, registration, returnTo);
-    return this.linking.start(exchange, registration, 'authorize', { returnTo, target });
+    if (isOfLogin && login?.offers(registration)) return login.start(exchange, registration, { returnTo, mark });
+    return this.linking.start(exchange, registration, 'authorize', { returnTo, target, mark });
   }
 }
 

@@ -57,15 +57,22 @@ export interface OAuth2GrantContext {
   readonly attributes: OAuth2AuthorizeAttributes;
 }
 
+/** One request to a token endpoint. */
+export interface OAuth2TokenRequestContext extends OAuth2GrantContext {
+  /** The registration's, or `refresh_token`. */
+  readonly grantType: string;
+}
+
 /** How tokens are asked for: by one registration, or by all that use one grant. */
 export interface GrantOptions {
   /** A function is asked at each use of the client, and calls for which it answers differently never share a token. */
-  readonly tokenParameters?: OAuth2Parameters | ((context: OAuth2GrantContext) => Awaitable<OAuth2Parameters>);
+  readonly tokenParameters?: OAuth2Parameters | ((context: OAuth2TokenRequestContext) => Awaitable<OAuth2Parameters>);
   /** A function is asked only when a token is fetched. So let nothing but its argument decide what token comes. */
   readonly tokenHeaders?:
-    Readonly<Record<string, string>> | ((context: OAuth2GrantContext) => Awaitable<Readonly<Record<string, string>>>);
+    | Readonly<Record<string, string>>
+    | ((context: OAuth2TokenRequestContext) => Awaitable<Readonly<Record<string, string>>>);
   /** Turns a provider's own form of reply into that of RFC 6749 §5. It sees error replies too. */
-  readonly tokenResponseConverter?: (reply: Claims, context: OAuth2GrantContext) => Awaitable<Claims>;
+  readonly tokenResponseConverter?: (reply: Claims, context: OAuth2TokenRequestContext) => Awaitable<Claims>;
   /** Calls the token endpoint in our place. */
   readonly accessTokenResponseClient?: Component<OAuth2AccessTokenResponseClient>;
   /**

@@ -16,14 +16,11 @@ import {
   oauthCode,
 } from '../authorized-client/client-exceptions.js';
 import { loginRegistrationOf, originOf } from '../authorized-client/client-slots.js';
-import { type DpopKey, dpopProof, noteNonce } from '../token/dpop.js';
+import { noteNonce, tokenHeaders, type TokenHeaders } from '../token/dpop.js';
 import { challengeError } from '../token/provider-replies.js';
 import { type OAuth2CallOptions, type OAuth2OutboundOptions, outboundEntries } from './outbound-options.js';
 
 const IDEMPOTENT = ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'];
-
-/** @internal */
-export type TokenHeaders = { readonly authorization: string; readonly dpop?: string };
 
 /** One call, whichever library makes it. */
 export interface Transport<Reply> {
@@ -35,17 +32,6 @@ export interface Transport<Reply> {
   /** @returns `undefined` if the reply is from another origin, which never saw the token. */
   read(reply: Reply): { readonly status: number; header(name: string): string | null | undefined } | undefined;
   discard(reply: Reply): void;
-}
-
-/** @internal */
-export async function tokenHeaders(
-  { accessToken, tokenType, dpopKey }: { accessToken: string; tokenType: string; dpopKey?: DpopKey },
-  method: string,
-  url: string,
-): Promise<TokenHeaders> {
-  const authorization = `${tokenType} ${accessToken}`;
-  if (tokenType !== 'DPoP' || !dpopKey) return { authorization };
-  return { authorization, dpop: await dpopProof(dpopKey, method, url, accessToken) };
 }
 
 /** What `fetch` and axios have in common: which token a call gets, and what follows when a server refuses it. */
@@ -140,4 +126,15 @@ export class AuthorizedCalls {
       this.log.error('listener_failed', `Dealing with a refused token failed: ${describeError(error)}`);
     }
   }
+}
+
+/** Other callers may wait for the same token, so only this one gives up. */
+export function untilAborted<T>(work: Promise<T>, signal: AbortSignal | null | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise<T>((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
 }

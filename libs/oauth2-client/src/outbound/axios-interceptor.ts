@@ -1,7 +1,7 @@
 import { type AxiosConfig, axiosUrl, keepAtOrigin } from 'nest-security/oauth2-core';
 import { configurationError, hasMethod } from 'nest-security/security-core';
 import type { OAuth2AuthorizedClientManager } from '../authorized-client/authorized-client-manager.js';
-import { AuthorizedCalls, type TokenHeaders } from './authorized-calls.js';
+import { AuthorizedCalls, untilAborted } from './authorized-calls.js';
 import type { OAuth2CallOptions, OAuth2OutboundOptions } from './outbound-options.js';
 
 const CALL_OPTIONS = 'oauth2';
@@ -9,6 +9,8 @@ const CALL_OPTIONS = 'oauth2';
 interface Config extends AxiosConfig {
   readonly method?: string;
   readonly data?: unknown;
+  readonly signal?: AbortSignal;
+  readonly timeout?: number;
   readonly [CALL_OPTIONS]?: () => OAuth2CallOptions;
   adapter?: unknown;
 }
@@ -103,14 +105,17 @@ async function dispatch(calls: AuthorizedCalls, config: Config, send: (changes?:
   const [url, method] = [axiosUrl(config), (config.method ?? 'GET').toUpperCase()];
   const origin = calls.destinations.originOfAxios(config);
   if (!origin || config.headers.get('authorization') !== undefined) return send();
-  const client = await calls.clientFor(config[CALL_OPTIONS]?.() ?? {}, url, method);
+  const client = await untilAborted(
+    untilAborted(calls.clientFor(config[CALL_OPTIONS]?.() ?? {}, url, method), config.signal),
+    config.timeout ? AbortSignal.timeout(config.timeout) : undefined,
+  );
   if (!client) return send();
 
   return calls.send(client, {
     url,
     method,
     isRepeatable: !hasMethod(config.data, 'pipe') && !hasMethod(config.data, 'getReader'),
-    send: (added: TokenHeaders) =>
+    send: (added) =>
       send({
         headers: config.headers.concat(added),
         beforeRedirect: keepAtOrigin(origin, added.authorization, config.beforeRedirect),

@@ -1,6 +1,6 @@
 import { hasMethod } from 'nest-security/security-core';
 import type { OAuth2AuthorizedClientManager } from '../authorized-client/authorized-client-manager.js';
-import { AuthorizedCalls } from './authorized-calls.js';
+import { AuthorizedCalls, untilAborted } from './authorized-calls.js';
 import type { OAuth2CallOptions, OAuth2OutboundOptions } from './outbound-options.js';
 
 /** `fetch`, whose second argument may also name a client or a principal. */
@@ -21,10 +21,13 @@ export function createOAuth2Fetch(
   options: OAuth2OutboundOptions = {},
 ): OAuth2Fetch {
   const calls = new AuthorizedCalls(manager, options, 'createOAuth2Fetch');
-  // Taken now, so that the result may itself become the global one.
+  // Taken now, so that a result with `origins` may itself become the global one.
   const { fetch } = globalThis;
 
-  return async (input, { clientRegistrationId, authorizedClient, principal, attributes, ...init } = {}) => {
+  return async function oauth2Fetch(input, settings?): Promise<Response> {
+    // A Request in this place keeps its parts in getters.
+    if (settings instanceof Request) return oauth2Fetch(new Request(input, settings));
+    const { clientRegistrationId, authorizedClient, principal, attributes, ...init } = settings ?? {};
     const request = typeof input === 'object' && 'url' in input ? input : undefined;
     const url = request?.url ?? (input as string | URL).toString();
     const method = (init.method ?? request?.method ?? 'GET').toUpperCase();
@@ -60,15 +63,4 @@ export function createOAuth2Fetch(
       discard: (response) => void response.body?.cancel().catch(() => {}),
     });
   };
-}
-
-/** Other callers may wait for the same token, so only this one gives up. */
-function untilAborted<T>(work: Promise<T>, signal: AbortSignal | null | undefined): Promise<T> {
-  if (!signal) return work;
-  return new Promise<T>((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

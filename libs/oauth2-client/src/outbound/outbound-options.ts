@@ -39,7 +39,7 @@ export interface OAuth2OutboundOptions {
   readonly clientRegistrationIdResolver?: (request: OutboundRequest) => Awaitable<string | undefined>;
   /** @defaultValue the present caller */
   readonly principalResolver?: (request: OutboundRequest) => Awaitable<UserReference | undefined>;
-  /** Called after the application's own, for these calls alone. */
+  /** Called beside the application's own, for these calls alone. */
   readonly authorizationFailureHandler?: OAuth2AuthorizationFailureHandler['onAuthorizationFailure'];
   /**
    * Sends a POST or PATCH again too, once a server has refused its token. Safe if that server refuses before it acts.

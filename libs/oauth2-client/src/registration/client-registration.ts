@@ -1,11 +1,20 @@
 import type { KeyObject } from 'node:crypto';
-import type { Claims, JwsAlgorithm } from 'nest-security/oauth2-core';
+import type { AuthoritiesClaim, Claims, JwsAlgorithm, JwtDecoderOptions } from 'nest-security/oauth2-core';
 import type { Awaitable } from 'nest-security/security-core';
 import type { SecurityRequest } from 'nest-security/security-web';
 import type { GrantOptions, OAuth2Parameters } from '../grants/grant-options.js';
 
-/** Where a provider is, and how it departs from the standards. A URL that is left out is found by discovery. */
-export interface ProviderDetails {
+/** A provider whose details and usual scopes we know. For others, see {@link ClientPresets}. */
+export type ProviderName = 'google' | 'github' | 'facebook' | 'apple';
+
+/**
+ * Where a provider is, and how it departs from the standards. A URL that is left out is found by discovery.
+ * The options that it shares with a JWT decoder hold for its ID tokens; HMAC there uses the client's secret.
+ */
+export interface ProviderDetails extends Pick<
+  JwtDecoderOptions,
+  'additionalIssuers' | 'allowedTenants' | 'jwsAlgorithms' | 'clockSkewSeconds'
+> {
   readonly issuerUri?: string;
   /** Where the provider's metadata is, if not at the issuer's well-known locations. */
   readonly discoveryUri?: string;
@@ -20,6 +29,9 @@ export interface ProviderDetails {
   readonly jwkSetUri?: string;
   readonly revocationUri?: string;
   readonly pushedAuthorizationRequestUri?: string;
+  readonly endSessionUri?: string;
+  /** For a logout endpoint that is not OpenID Connect's: its name for the URL to come back to. It gets no ID token. */
+  readonly postLogoutRedirectParameter?: string;
   /**
    * What separates the scopes in a token reply, beside a space.
    * @example `','`
@@ -56,7 +68,7 @@ export interface AuthorizationRequestContext {
 
 /** This application as a client of one provider. */
 export interface ClientRegistrationOptions extends GrantOptions {
-  readonly provider: ProviderDetails;
+  readonly provider: ProviderDetails | ProviderName;
   readonly clientId: string;
   /** A function is asked at each call to the provider, so a secret can be rotated, or signed on demand. */
   readonly clientSecret?: string | (() => Awaitable<string>);
@@ -92,6 +104,11 @@ export interface ClientRegistrationOptions extends GrantOptions {
   readonly authorizationParameters?:
     OAuth2Parameters | ((context: AuthorizationRequestContext) => Awaitable<OAuth2Parameters>);
   /**
+   * With `'form_post'` the provider posts its answer. That needs HTTPS.
+   * @defaultValue the provider's own, which is the query
+   */
+  readonly responseMode?: 'query' | 'form_post';
+  /**
    * Sends that request to the provider directly, and the browser only a reference to it (RFC 9126).
    * @defaultValue false
    */
@@ -101,6 +118,19 @@ export interface ClientRegistrationOptions extends GrantOptions {
    * @defaultValue false
    */
   readonly dpop?: boolean;
+  /** At a login: the claims of this provider whose values become authorities. */
+  readonly authorities?: readonly AuthoritiesClaim[];
+  /**
+   * At a login by OpenID Connect: whether UserInfo is asked too, if the provider has it.
+   * @defaultValue true, unless `resource` is set
+   */
+  readonly loadUserInfo?: boolean;
+  /**
+   * Whose a login's tokens are. A user's are shared by their devices and outlive logout, for jobs that act later;
+   * a principal that is just a name then means this provider's user.
+   * @defaultValue 'session'
+   */
+  readonly loginTokensPer?: 'session' | 'user';
 }
 
 /** A registration with its defaults filled in. Its JSON and its printed form leave out whatever may hold a secret. */

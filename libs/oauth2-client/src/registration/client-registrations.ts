@@ -15,6 +15,7 @@ import type {
   ClientRegistrationOptions,
   ClientRegistrationRepository,
 } from './client-registration.js';
+import { withNamedProvider } from './named-providers.js';
 import { authenticationMethodOf, findGrantFault, registrationSchema } from './registration-schema.js';
 
 const PRINTED = [
@@ -29,6 +30,13 @@ const PRINTED = [
   'redirectUri',
   'provider',
 ];
+
+/** @internal */
+export const usesBrowser = ({ authorizationGrantType }: ClientRegistration): boolean =>
+  authorizationGrantType === 'authorization_code';
+
+const notFound = (id: string, status: number, hint = '') =>
+  new ClientAuthorizationException(id, 'client_registration_not_found', `There is none. ${hint}`, { status });
 
 /**
  * The application's registrations, from the options or from its repository.
@@ -49,12 +57,17 @@ export class ClientRegistrations {
     return repository ? this.fromRepository(repository, id) : this.listed.get(id);
   }
 
-  /** @param status - 404 if the id comes from a URL. */
-  async require(id: string, status: 404 | 500 = 500): Promise<ClientRegistration> {
+  async require(id: string): Promise<ClientRegistration> {
     const registration = await this.find(id);
     if (registration) return registration;
-    const hint = status === 500 && this.listed.size > 0 ? ` ${didYouMean(id, [...this.listed.keys()])}` : '';
-    throw new ClientAuthorizationException(id, 'client_registration_not_found', `There is none.${hint}`, { status });
+    throw notFound(id, 500, this.listed.size > 0 ? didYouMean(id, [...this.listed.keys()]) : '');
+  }
+
+  /** For an id from a URL, to which a registration with another grant is as good as none. */
+  async requireForBrowser(id: string): Promise<ClientRegistration> {
+    const registration = await this.find(id);
+    if (registration && usesBrowser(registration)) return registration;
+    throw notFound(id, 404);
   }
 
   private async fromRepository(repository: ClientRegistrationRepository, id: string) {
@@ -75,7 +88,8 @@ export class ClientRegistrations {
     }
   }
 
-  private complete(registrationId: string, options: ClientRegistrationOptions): ClientRegistration {
+  private complete(registrationId: string, given: ClientRegistrationOptions): ClientRegistration {
+    const options = withNamedProvider(given);
     const registration: ClientRegistration = {
       registrationId,
       clientName: registrationId,

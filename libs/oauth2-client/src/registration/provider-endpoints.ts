@@ -10,6 +10,7 @@ const METADATA_NAMES = {
   tokenUri: 'token_endpoint',
   userInfoUri: 'userinfo_endpoint',
   jwkSetUri: 'jwks_uri',
+  endSessionUri: 'end_session_endpoint',
   revocationUri: 'revocation_endpoint',
   pushedAuthorizationRequestUri: 'pushed_authorization_request_endpoint',
 } as const;
@@ -51,6 +52,11 @@ export class ProviderEndpoints {
   async issuer(registration: ClientRegistration): Promise<string | undefined> {
     const { issuerUri } = registration.provider;
     return (await this.metadata(registration))?.issuer ?? (issuerUri && issuerOf(issuerUri));
+  }
+
+  /** What tells this provider's users from another's, even if it has no issuer. */
+  async identity(registration: ClientRegistration): Promise<string> {
+    return (await this.issuer(registration)) ?? (await this.require(registration, 'authorizationUri'));
   }
 
   /** `undefined` if the registration spells out all that its grant needs: such a provider may publish none. */

@@ -1,4 +1,11 @@
-import { findTransportFault, isJsonObject, PUBLIC_KEY_ALGORITHMS, readKey } from 'nest-security/oauth2-core';
+import {
+  authoritiesEntries,
+  findTransportFault,
+  isJsonObject,
+  jwtDecoderEntries,
+  PUBLIC_KEY_ALGORITHMS,
+  readKey,
+} from 'nest-security/oauth2-core';
 import {
   didYouMean,
   option,
@@ -15,6 +22,7 @@ import type {
   ClientRegistrationOptions,
   ProviderDetails,
 } from './client-registration.js';
+import { type ClientPreset, NAMED_PROVIDERS, withNamedProvider } from './named-providers.js';
 
 const SECRET_METHODS = ['client_secret_basic', 'client_secret_post', 'client_secret_jwt'];
 
@@ -32,10 +40,12 @@ export function authenticationMethodOf(options: ClientRegistrationOptions): Clie
 }
 
 export function registrationSchema(allowInsecureHttp: boolean): OptionSchema {
+  const providerName = option.oneOf(Object.keys(NAMED_PROVIDERS));
+  const providerDetails = providerSchema(allowInsecureHttp);
   const claims = option.accepting('an object', isJsonObject);
   const clientAssertion = option.object<ClientAssertionOptions>(
     {
-      privateKey: option.or(option.text, (value) => typeof value === 'object' && value !== null),
+      privateKey: option.key,
       kid: option.identifier,
       algorithm: option.oneOf(PUBLIC_KEY_ALGORITHMS),
       headers: claims,
@@ -46,7 +56,7 @@ export function registrationSchema(allowInsecureHttp: boolean): OptionSchema {
   return option.object<ClientRegistrationOptions>(
     {
       ...grantEntries,
-      provider: providerSchema(allowInsecureHttp),
+      provider: option.byForm((value) => (typeof value === 'string' ? providerName : providerDetails)),
       clientId: option.identifier,
       clientSecret: option.or(secretSchema, (value) => typeof value === 'function'),
       clientAuthenticationMethod: option.oneOf([...SECRET_METHODS, 'private_key_jwt', 'none']),
@@ -63,11 +73,16 @@ export function registrationSchema(allowInsecureHttp: boolean): OptionSchema {
         return reserved && `${reserved} is set for each request, and cannot be replaced. Leave it out.`;
       }),
       pushedAuthorizationRequests: option.flag,
+      responseMode: option.oneOf(['query', 'form_post']),
       dpop: option.flag,
+      authorities: authoritiesEntries.authorities,
+      loadUserInfo: option.flag,
+      loginTokensPer: option.oneOf(['session', 'user']),
     },
     {
       required: ['provider', 'clientId'],
-      check(options, fault) {
+      check(given, fault) {
+        const options = withNamedProvider(given);
         checkAuthentication(options, fault);
         checkProvider(options, fault, allowInsecureHttp);
       },
@@ -87,7 +102,18 @@ const secretSchema = option.refined<string>(option.text, (secret) =>
 
 function providerSchema(allowInsecureHttp: boolean): OptionSchema {
   const url = option.refined<string>(option.url, (value) => findTransportFault(value, allowInsecureHttp));
+  const { additionalIssuers, allowedTenants, jwsAlgorithms, clockSkewSeconds } = jwtDecoderEntries(allowInsecureHttp);
   return option.object<ProviderDetails>({
+    additionalIssuers,
+    allowedTenants,
+    jwsAlgorithms: option.refined<string[]>(jwsAlgorithms, (algorithms) =>
+      new Set(algorithms.map((each) => each.startsWith('HS'))).size > 1
+        ? 'List HMAC or public-key ones, not both.'
+        : undefined,
+    ),
+    clockSkewSeconds,
+    endSessionUri: url,
+    postLogoutRedirectParameter: option.identifier,
     issuerUri: option.identifier,
     discoveryUri: url,
     authorizationUri: url,
@@ -124,7 +150,7 @@ function checkAuthentication(options: ClientRegistrationOptions, fault: ReportFa
     fault('client_credentials needs it, or a clientAssertion.privateKey.', 'clientSecret');
 }
 
-function checkProvider(options: ClientRegistrationOptions, fault: ReportFault, allowInsecureHttp: boolean): void {
+function checkProvider(options: ClientPreset, fault: ReportFault, allowInsecureHttp: boolean): void {
   const { provider, authorizationGrantType = 'authorization_code', pushedAuthorizationRequests } = options;
   if (provider.discoveryUri) return;
   const needed: (keyof ProviderDetails)[] = ['tokenUri'];

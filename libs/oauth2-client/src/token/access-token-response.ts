@@ -1,6 +1,6 @@
 import type { Claims } from 'nest-security/oauth2-core';
 import type { Awaitable } from 'nest-security/security-core';
-import type { OAuth2GrantContext } from '../grants/grant-options.js';
+import type { OAuth2TokenRequestContext } from '../grants/grant-options.js';
 
 /** What a token endpoint answered. */
 export interface OAuth2AccessTokenResponse {
@@ -18,8 +18,7 @@ export interface OAuth2AccessTokenResponse {
 }
 
 /** A token request that is ready to be sent, but for the client's authentication. */
-export interface OAuth2GrantRequest extends OAuth2GrantContext {
-  readonly grantType: string;
+export interface OAuth2GrantRequest extends OAuth2TokenRequestContext {
   readonly tokenUri: string;
   readonly parameters: URLSearchParams;
   readonly headers: Readonly<Record<string, string>>;

@@ -34,3 +34,16 @@ export function noteNonce(url: string, nonce: string | null | undefined): boolea
   if (nonce) nonces.set(new URL(url).origin, nonce);
   return Boolean(nonce);
 }
+
+export type TokenHeaders = { readonly authorization: string; readonly dpop?: string };
+
+/** The headers that present an access token at a resource. */
+export async function tokenHeaders(
+  { accessToken, tokenType, dpopKey }: { accessToken: string; tokenType: string; dpopKey?: DpopKey },
+  method: string,
+  url: string,
+): Promise<TokenHeaders> {
+  const authorization = `${tokenType} ${accessToken}`;
+  if (tokenType !== 'DPoP' || !dpopKey) return { authorization };
+  return { authorization, dpop: await dpopProof(dpopKey, method, url, accessToken) };
+}

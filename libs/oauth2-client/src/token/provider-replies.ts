@@ -8,6 +8,8 @@ import type { ClientRegistration } from '../registration/client-registration.js'
 
 const OUTAGE_CODES = ['server_error', 'temporarily_unavailable'];
 
+export const isOutageStatus = (status: number): boolean => status >= 500 || status === 429 || status === 408;
+
 /** JSON whatever its label, or a form if it is labelled so. */
 export function bodyOf({ headers, text }: ProviderReply): Claims {
   const isForm = /^application\/x-www-form-urlencoded/i.test(headers.get('content-type') ?? '');
@@ -35,7 +37,8 @@ export function errorOf(
   const code = oauthCode(named && redact(named, secrets)) ?? 'invalid_token_response';
   const told = body.error_description ?? (isJsonObject(body.error) ? body.error.message : body.message);
   const description = typeof told === 'string' ? redact(told, secrets) : undefined;
-  const isOutage = status >= 500 || status === 429 || status === 408 || OUTAGE_CODES.includes(code);
+  // A reply with no error in it is not the provider's word, but perhaps a proxy's.
+  const isOutage = !(named ?? body.error) || isOutageStatus(status) || OUTAGE_CODES.includes(code);
   const reason = `Its provider answered ${status}${description ? `: ${quote(description)}` : '.'}`;
   return new ClientAuthorizationException(registrationId, code, reason, { status: isOutage ? 503 : 502, description });
 }

@@ -25,7 +25,7 @@ export class TokenRequests {
   /** The configured parameters, in the order in which they apply. */
   configured(context: OAuth2GrantContext, grantType: string): Promise<(OAuth2Parameters | undefined)[]> {
     const layers = this.settings.layersOf(context.clientRegistration, grantType);
-    return Promise.all(layers.map(async ({ tokenParameters }) => valueOf(tokenParameters, context)));
+    return Promise.all(layers.map(async ({ tokenParameters }) => valueOf(tokenParameters, { ...context, grantType })));
   }
 
   /** @throws {@link ClientAuthorizationException} */
@@ -41,9 +41,11 @@ export class TokenRequests {
     try {
       for (const each of [targetOf(context), own, ...(await this.configured(context, grantType))])
         applyParameters(parameters, each);
+      // A registration's own name for its grant is not meant for the refresh.
+      if (grantType === 'refresh_token') parameters.set('grant_type', grantType);
       const headers: Record<string, string> = {};
       for (const { tokenHeaders } of settings.layersOf(registration, grantType)) {
-        for (const [name, value] of Object.entries((await valueOf(tokenHeaders, context)) ?? {}))
+        for (const [name, value] of Object.entries((await valueOf(tokenHeaders, { ...context, grantType })) ?? {}))
           headers[name.toLowerCase()] = value;
       }
       const tokenUri = await this.endpoints.require(registration, 'tokenUri');
@@ -51,7 +53,10 @@ export class TokenRequests {
 
       const converter = settings.settingOf(registration, grantType, 'tokenResponseConverter');
       const standard = (each: OAuth2GrantRequest) =>
-        this.client.token(each, { dpopKey, convert: converter && ((reply) => converter(reply, context)) });
+        this.client.token(each, {
+          dpopKey,
+          convert: converter && ((reply) => converter(reply, { ...context, grantType })),
+        });
       const named = settings.settingOf(registration, grantType, 'accessTokenResponseClient');
       const responseClient = await settings.responseClient(named, `registrations.${registration.registrationId}`);
       return await (responseClient ? responseClient.getTokenResponse(request, standard) : standard(request));

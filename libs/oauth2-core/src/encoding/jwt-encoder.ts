@@ -63,12 +63,11 @@ interface Key {
 }
 
 const SOURCES = ['privateKey', 'publicKey', 'secret'] as const;
-const material = option.or(option.text, (value) => typeof value === 'object' && value !== null);
 
 const keySchema = option.object<JwtEncoderKey>(
   {
-    privateKey: material,
-    publicKey: material,
+    privateKey: option.key,
+    publicKey: option.key,
     secret: option.or(option.text, (value) => ArrayBuffer.isView(value)),
     kid: option.identifier,
     algorithm: option.oneOf([...PUBLIC_KEY_ALGORITHMS, ...HMAC_ALGORITHMS]),

@@ -71,6 +71,16 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
     return new ValidatingJwtDecoder({ verifier, converter, checks, validators, place });
   }
 
+  /**
+   * Checks signature, times and issuer, for tokens that are no access tokens. What the application provides for those
+   * plays no part. It is cheap to make: the keys are shared, and load when first needed.
+   */
+  createBasic(options: JwtDecoderOptions, place: string): ValidatingJwtDecoder {
+    const verifier = this.createVerifier(options, place, true);
+    const checks = [timeCheck(options, place), issuerCheck(options, place)];
+    return new ValidatingJwtDecoder({ verifier, converter: undefined, checks, validators: [], place });
+  }
+
   private createVerifier(options: JwtDecoderOptions, place: string, isTenant: boolean): SignatureVerifier {
     const keys = fixedKeysOf(options);
     const source = keys ? fixedKeySource(keys) : this.remoteSource(options, place, isTenant);

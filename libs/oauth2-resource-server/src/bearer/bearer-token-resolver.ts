@@ -1,8 +1,8 @@
 import { andThen, type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
-import type { SecurityExchange, SecurityRequest } from 'nest-security/security-web';
+import { cookieNameSchema, cookiesOf, type SecurityExchange, type SecurityRequest } from 'nest-security/security-web';
 import { InvalidBearerRequestException, InvalidBearerTokenException } from './bearer-token-exceptions.js';
 
-/** Finds the token in a request, in place of the options. One that a browser sends by itself, as in a cookie, is open to CSRF. */
+/** Finds the token in a request, in place of the options. If a browser sends it by itself, set `csrf: true`. */
 export abstract class BearerTokenResolver {
   /**
    * @returns `undefined` if the request has none.
@@ -28,12 +28,15 @@ export interface BearerTokenOptions {
    * @defaultValue false
    */
   readonly allowFormParameter?: boolean;
+  /** Reads this cookie if the request has no other token and no `Authorization` header. It switches CSRF protection on. */
+  readonly cookieName?: string;
 }
 
 export const bearerTokenSchema: OptionSchema = option.object<BearerTokenOptions>({
   headerName: option.headerName,
   allowQueryParameter: option.flag,
   allowFormParameter: option.flag,
+  cookieName: cookieNameSchema,
 });
 
 export type FindToken = (exchange: SecurityExchange) => Awaitable<string | undefined>;
@@ -42,8 +45,21 @@ const SCHEME = /^bearer/i;
 const WITH_SCHEME = /^bearer /i;
 export const TOKEN_SYNTAX = /^[\w.~+/-]+=*$/;
 
+export function tokenFinder(options: BearerTokenOptions): FindToken {
+  const { cookieName } = options;
+  const findSent = sentTokenFinder(options);
+  if (!cookieName) return findSent;
+  // The browser adds the cookie unasked, so beside other credentials it is no second token.
+  return (exchange) =>
+    andThen(findSent(exchange), (sent) => {
+      if (sent !== undefined || exchange.request.headers.authorization !== undefined) return sent;
+      const token = cookiesOf(exchange.request)[cookieName];
+      return token ? checkSyntax(token) : undefined;
+    });
+}
+
 /** RFC 6750 §2. */
-export function tokenFinder({
+function sentTokenFinder({
   headerName = 'authorization',
   allowQueryParameter,
   allowFormParameter,

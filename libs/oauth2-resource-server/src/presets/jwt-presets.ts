@@ -1,4 +1,5 @@
-import { checkOptions, option, type OptionEntries } from 'nest-security/security-core';
+import { checkPreset, presetIssuer, presetOption } from 'nest-security/oauth2-core';
+import { option } from 'nest-security/security-core';
 import type { JwtOptions } from '../jwt/jwt-options.js';
 
 /** Options of {@link JwtPresets.keycloak}. */
@@ -59,24 +60,8 @@ export interface AdfsPresetOptions {
   readonly audiences: readonly string[];
 }
 
-const matching = (pattern: RegExp, advice: string) =>
-  option.refined<string>(option.identifier, (value) => (pattern.test(value) ? undefined : advice));
 const names = option.list(option.identifier);
-const host = matching(/^[\w.-]+(?::\d+)?$/, 'Give the host alone, with no https:// and no path.');
-const guid = matching(
-  /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/,
-  "Give the directory's id in lower case, not its domain.",
-);
-const trimmed = (url: string): string => url.replace(/\/$/, '');
-
-function check<Options>(
-  name: string,
-  options: Options,
-  entries: OptionEntries<Options>,
-  ...required: (keyof Options & string)[]
-): void {
-  checkOptions(option.object<Options>(entries, { required }), options, `JwtPresets.${name}`);
-}
+const { host } = presetOption;
 
 /**
  * Plain `jwt` options for common providers, to use as they are or to spread and override.
@@ -91,19 +76,18 @@ export class JwtPresets {
 
   /** Realm roles and the client's roles become `ROLE_x`. */
   static keycloak(options: KeycloakPresetOptions): JwtOptions {
-    check(
-      'keycloak',
+    checkPreset(
+      'JwtPresets.keycloak',
       options,
       { url: option.url, internalUrl: option.url, realm: option.identifier, clientId: option.identifier },
       'url',
       'realm',
       'clientId',
     );
-    const { url, internalUrl, clientId } = options;
-    const realm = `/realms/${encodeURIComponent(options.realm)}`;
+    const { url, internalUrl, realm, clientId } = options;
     return {
-      issuerUri: trimmed(url) + realm,
-      ...(internalUrl && { jwkSetUri: `${trimmed(internalUrl)}${realm}/protocol/openid-connect/certs` }),
+      issuerUri: presetIssuer.keycloak(url, realm),
+      ...(internalUrl && { jwkSetUri: `${presetIssuer.keycloak(internalUrl, realm)}/protocol/openid-connect/certs` }),
       audiences: [clientId],
       // An ID token has the same header, and may have the same audience.
       requiredClaims: { typ: ['Bearer', 'DPoP', null] },
@@ -116,12 +100,11 @@ export class JwtPresets {
 
   /** Takes v1 and v2 tokens. App roles become `ROLE_x`, and group ids `GROUP_x`. */
   static entraId(options: EntraIdPresetOptions): JwtOptions {
-    const tenants = option.or(option.list(guid), (value) => value === 'any');
-    check(
-      'entraId',
+    checkPreset(
+      'JwtPresets.entraId',
       options,
       {
-        allowedTenants: tenants,
+        allowedTenants: presetOption.entraTenants,
         clientId: option.identifier,
         applicationIdUri: option.identifier,
         authorityUrl: option.url,
@@ -129,15 +112,9 @@ export class JwtPresets {
       'allowedTenants',
       'clientId',
     );
-    const {
-      allowedTenants,
-      clientId,
-      applicationIdUri = `api://${clientId}`,
-      authorityUrl = 'https://login.microsoftonline.com',
-    } = options;
-    const directory = allowedTenants !== 'any' && allowedTenants.length === 1 ? allowedTenants[0] : 'common';
+    const { allowedTenants, clientId, applicationIdUri = `api://${clientId}`, authorityUrl } = options;
     return {
-      issuerUri: `${trimmed(authorityUrl)}/${directory}/v2.0`,
+      issuerUri: presetIssuer.entraId(allowedTenants, authorityUrl),
       additionalIssuers: ['https://sts.windows.net/{tenantid}/'],
       allowedTenants,
       audiences: [clientId, applicationIdUri],
@@ -150,9 +127,9 @@ export class JwtPresets {
 
   /** RBAC permissions become `PERMISSION_x`. */
   static auth0(options: Auth0PresetOptions): JwtOptions {
-    check('auth0', options, { domain: host, audiences: names }, 'domain', 'audiences');
+    checkPreset('JwtPresets.auth0', options, { domain: host, audiences: names }, 'domain', 'audiences');
     return {
-      issuerUri: `https://${options.domain}/`,
+      issuerUri: presetIssuer.auth0(options.domain),
       audiences: options.audiences,
       authorities: [{ claim: 'permissions', prefix: 'PERMISSION_' }],
     };
@@ -160,16 +137,16 @@ export class JwtPresets {
 
   /** For a custom authorization server. A `groups` claim becomes `GROUP_x`. */
   static okta(options: OktaPresetOptions): JwtOptions {
-    check(
-      'okta',
+    checkPreset(
+      'JwtPresets.okta',
       options,
-      { domain: host, authorizationServerId: matching(/^\w+$/, 'Give the id alone.'), audiences: names },
+      { domain: host, authorizationServerId: presetOption.oktaServerId, audiences: names },
       'domain',
       'audiences',
     );
-    const { domain, authorizationServerId = 'default', audiences } = options;
+    const { domain, authorizationServerId, audiences } = options;
     return {
-      issuerUri: `https://${domain}/oauth2/${authorizationServerId}`,
+      issuerUri: presetIssuer.okta(domain, authorizationServerId),
       audiences,
       authorities: [{ claim: 'groups', prefix: 'GROUP_' }],
     };
@@ -177,16 +154,16 @@ export class JwtPresets {
 
   /** Takes access tokens only. Groups become `GROUP_x`. */
   static cognito(options: CognitoPresetOptions): JwtOptions {
-    check(
-      'cognito',
+    checkPreset(
+      'JwtPresets.cognito',
       options,
-      { userPoolId: matching(/^[a-z\d-]+_[A-Za-z\d]+$/, 'Give the id, as in eu-west-1_AbC123.'), clientIds: names },
+      { userPoolId: presetOption.userPoolId, clientIds: names },
       'userPoolId',
       'clientIds',
     );
     const { userPoolId, clientIds } = options;
     return {
-      issuerUri: `https://cognito-idp.${userPoolId.split('_')[0]}.amazonaws.com/${userPoolId}`,
+      issuerUri: presetIssuer.cognito(userPoolId),
       audiences: 'any',
       requiredClaims: { token_use: 'access', client_id: clientIds },
       authorities: [{ claim: 'cognito:groups', prefix: 'GROUP_' }],
@@ -195,7 +172,7 @@ export class JwtPresets {
 
   /** Takes the separate issuer that ADFS gives its access tokens. */
   static adfs(options: AdfsPresetOptions): JwtOptions {
-    check('adfs', options, { domain: host, audiences: names }, 'domain', 'audiences');
+    checkPreset('JwtPresets.adfs', options, { domain: host, audiences: names }, 'domain', 'audiences');
     const { domain, audiences } = options;
     return {
       issuerUri: `https://${domain}/adfs`,

@@ -36,5 +36,6 @@ export function isMaxAge(seconds: unknown): seconds is number {
 
 function claimOf({ authentication }: RuleInput, name: string): unknown {
   const principal = authentication.principal as { attributes?: Record<string, unknown> } | null | undefined;
-  return (accessTokenOf(authentication)?.claims ?? principal?.attributes)?.[name];
+  const { idToken } = authentication as { idToken?: { claims: Record<string, unknown> } };
+  return (accessTokenOf(authentication)?.claims ?? idToken?.claims ?? principal?.attributes)?.[name];
 }

@@ -124,6 +124,8 @@ export const option = {
   headerName: refined<string>(text, (name) =>
     /^[\w-]+$/.test(name) ? undefined : 'Expected the name of a header, such as X-Token.',
   ),
+  /** Text, bytes or an object. Whether it is a key is for its parser to say. */
+  key: v.lazy((input) => (typeof input === 'object' && input !== null ? v.unknown() : text)) as OptionSchema,
   anyText: accepting('a string', (value) => typeof value === 'string'),
   flag: accepting('true or false', (value) => typeof value === 'boolean'),
   func: accepting('a function', (value) => typeof value === 'function'),

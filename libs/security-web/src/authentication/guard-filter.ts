@@ -8,9 +8,18 @@ import {
 } from 'nest-security/security-core';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Exchange } from '../chain/exchange.js';
-import { SecurityFilter } from '../chain/security-filter.js';
+import { type SecurityExchange, SecurityFilter } from '../chain/security-filter.js';
 
-const NAME_PROPERTIES = ['username', 'sub', 'id', 'userId', 'name'];
+// Not `name`: that is for people to read, and two users who share it would share their tokens.
+const NAME_PROPERTIES = ['username', 'sub', 'id', 'userId'];
+
+/**
+ * Whether a guard, which cannot run for an endpoint, might have known this caller.
+ * @internal
+ */
+export function hasSkippedGuards(exchange: SecurityExchange): boolean {
+  return (exchange as Exchange).remainingFilters?.some((filter) => filter instanceof GuardFilter) === true;
+}
 
 /** A Nest guard as a step of the chain. It needs an `ExecutionContext`, so it runs only for controllers. */
 export class GuardFilter extends SecurityFilter {

@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { configurationError, Faults } from 'nest-security/security-core';
+import { Components, configurationError, Faults } from 'nest-security/security-core';
 import { CsrfExemptionFilter, CsrfFilter } from '../csrf/csrf-filter.js';
+import { type LogoutOptions, LogoutSuccessHandler } from '../logout/logout-options.js';
+import { Logout } from '../logout/logout.js';
 import { BrowserSessions } from '../session/browser-sessions.js';
 import { SessionCodec } from '../session/session-codec.js';
 import { DEFAULT_SESSION } from '../session/session-options.js';
@@ -8,18 +10,43 @@ import type { Exchange } from './exchange.js';
 import type { FilterRegistration } from './filter-order.js';
 import type { ChainSetup, SecurityContribution } from './security-configurer.js';
 
-/** Adds sessions and CSRF protection to a chain whose options or mechanisms ask for them. */
+/** Adds sessions, CSRF protection and logout to a chain whose options or mechanisms ask for them. */
 @Injectable()
 export class BrowserSupport {
   constructor(
     private readonly sessions: BrowserSessions,
     private readonly codec: SessionCodec,
+    private readonly components: Components,
   ) {}
 
   async contribute(chain: ChainSetup, mechanisms: readonly SecurityContribution[]): Promise<SecurityContribution> {
     const session = this.sessionFilters(chain, mechanisms);
     const isAmbient = session.length > 0 || mechanisms.some(({ needsCsrf }) => needsCsrf);
-    return { filters: [...session, ...csrfFilters(chain, mechanisms, isAmbient)] };
+    return {
+      filters: [...session, ...csrfFilters(chain, mechanisms, isAmbient)],
+      endpoints: (await this.logoutOf(chain, mechanisms))?.endpoints ?? [],
+    };
+  }
+
+  private async logoutOf(chain: ChainSetup, mechanisms: readonly SecurityContribution[]): Promise<Logout | undefined> {
+    const defaults = mechanisms.flatMap(({ logout }) => logout ?? []);
+    const { logout = defaults.length > 0 } = chain.options;
+    if (!logout) return undefined;
+
+    const own = logout === true ? {} : logout;
+    const place = chain.placeOf('logout.logoutSuccessHandler');
+    const named = [
+      own.logoutSuccessHandler ?? this.components.published(LogoutSuccessHandler, place),
+      ...defaults.map(({ logoutSuccessHandler }) => logoutSuccessHandler),
+    ];
+    const handlers = await Promise.all(
+      named
+        .filter(Boolean)
+        .map((each) => this.components.resolve<LogoutSuccessHandler>(each, place, 'onLogoutSuccess')),
+    );
+    const options: LogoutOptions = Object.assign({}, ...defaults, own);
+    const deleteCookies = [...defaults, own].flatMap((each) => each.deleteCookies ?? []);
+    return new Logout({ ...options, deleteCookies }, handlers, this.sessions);
   }
 
   private sessionFilters(chain: ChainSetup, mechanisms: readonly SecurityContribution[]): FilterRegistration[] {

@@ -15,6 +15,7 @@ import { AuthorizationFilter } from '../authorization/authorization-filter.js';
 import { compileUrlRules } from '../authorization/url-rules.js';
 import { endpointSchema } from '../endpoints/security-endpoint.js';
 import { SecurityHeaders } from '../headers/security-headers.js';
+import { logoutSchema } from '../logout/logout-options.js';
 import {
   AccessDeniedHandler,
   AuthenticationEntryPoint,
@@ -91,6 +92,7 @@ export class ChainFactory {
       exceptionHandler: option.func,
       needsSession: option.flag,
       needsCsrf: option.flag,
+      logout: logoutSchema,
       credentialHeaders: option.list(option.headerName, { mayBeEmpty: true }),
     });
 

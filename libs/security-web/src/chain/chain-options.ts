@@ -9,6 +9,7 @@ import {
 import { type HttpRequestRule, httpRequestRuleSchema } from '../authorization/url-rules.js';
 import { type CsrfOptions, csrfSchema } from '../csrf/csrf-options.js';
 import { type HeadersOptions, headersSchema } from '../headers/headers-options.js';
+import { type LogoutOptions, logoutSchema } from '../logout/logout-options.js';
 import { patternSchema, type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
 import { type ExceptionHandlingOptions, exceptionHandlingSchema } from '../refusal/exception-handling.js';
 import { type SessionOptions, sessionSchema } from '../session/session-options.js';
@@ -35,6 +36,8 @@ export interface SecurityChainOptions {
   readonly session?: SessionOptions | boolean;
   /** @defaultValue on where a browser sends credentials by itself: with sessions, or a token in a cookie */
   readonly csrf?: CsrfOptions | boolean;
+  /** @defaultValue on where a mechanism logs users in */
+  readonly logout?: LogoutOptions | boolean;
 }
 
 const matcher = option.object<RequestMatcher>(requestMatcherEntries, { required: ['path'] });
@@ -52,6 +55,7 @@ export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions
     headers: option.flagOr(headersSchema),
     session: option.flagOr(sessionSchema),
     csrf: option.flagOr(csrfSchema),
+    logout: option.flagOr(logoutSchema),
   };
 }
 

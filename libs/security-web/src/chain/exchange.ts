@@ -61,8 +61,8 @@ export class Exchange implements SecurityExchange, SecurityScope {
   /** Set by the CSRF filter, if the chain has one. */
   checksCsrf = false;
   hasAmbientCaller = false;
-  /** Stands unless a header authenticates the request. */
-  csrfRefusal: SecurityException | undefined;
+  /** The refusal stands unless a header authenticates the request. Until then its cookies are held back. */
+  csrfDoubt: { readonly refusal: SecurityException; readonly cookie: string | undefined } | undefined;
   /** The one that this response gives the browser. */
   csrfSecret: string | undefined;
 
@@ -121,9 +121,9 @@ export class Exchange implements SecurityExchange, SecurityScope {
     return (this.fields ??= readForm(this.request.raw, this.adapterRequest.body, true, formBytes));
   }
 
+  /** With it goes whoever the filters so far took the caller for. */
   dropSession(): void {
-    if (this.caller && this.caller === this.session?.authentication)
-      this.caller = this.adapterRequest.user = (this.request.raw as Carrier).user = undefined;
+    if (this.caller) this.caller = this.adapterRequest.user = (this.request.raw as Carrier).user = undefined;
     this.session = undefined;
   }
 

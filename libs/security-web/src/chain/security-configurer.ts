@@ -1,5 +1,6 @@
 import type { AuthenticationProvider, Awaitable, Component, SecurityException } from 'nest-security/security-core';
 import type { SecurityEndpoint } from '../endpoints/security-endpoint.js';
+import type { LogoutOptions } from '../logout/logout-options.js';
 import type { AccessDeniedHandler, AuthenticationEntryPoint } from '../refusal/exception-handling.js';
 import type { SecurityChainOptions } from './chain-options.js';
 import type { FilterRegistration } from './filter-order.js';
@@ -30,6 +31,8 @@ export interface SecurityContribution {
   readonly needsSession?: boolean;
   /** Switches CSRF protection on. Set it if a browser sends the mechanism's credentials by itself. */
   readonly needsCsrf?: boolean;
+  /** Switches logout on, with these as its defaults. A success handler here is asked after the chain's own. */
+  readonly logout?: LogoutOptions;
   /** Adds to `csrf.credentialHeaders`. */
   readonly credentialHeaders?: readonly string[];
 }

@@ -108,5 +108,7 @@ function refuseFalse(result: unknown): void {
 function forgiveOrThrow(error: unknown, exchange: Exchange): void {
   const invalidCredentials =
     (error instanceof AuthenticationException && error.getStatus() < 500) || error instanceof UnauthorizedException;
-  if (!invalidCredentials || !exchange.handler?.permitAll?.ignoreInvalidCredentials) throw error;
+  const forgives =
+    exchange.endpoint?.ignoresInvalidCredentials ?? exchange.handler?.permitAll?.ignoreInvalidCredentials;
+  if (!invalidCredentials || !forgives) throw error;
 }

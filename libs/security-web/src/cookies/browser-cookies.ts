@@ -1,5 +1,6 @@
 import { parseCookie, stringifySetCookie } from 'cookie';
 import { option, type OptionSchema } from 'nest-security/security-core';
+
 import type { SecurityExchange } from '../chain/security-filter.js';
 import type { SecurityRequest } from '../request/security-request.js';
 

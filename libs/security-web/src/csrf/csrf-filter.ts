@@ -47,9 +47,10 @@ export class CsrfFilter extends SecurityFilter {
 
     const refusal = forged(request, Boolean(token));
     if (!mayBeExempt) throw refusal;
-    // No other site can add that header. The request goes on without its session, and must authenticate by itself.
+    // No other site can add that header unless CORS lets it. The request must now authenticate without its cookies.
     exchange.dropSession();
-    exchange.csrfRefusal = refusal;
+    exchange.csrfDoubt = { refusal, cookie: request.headers.cookie };
+    delete request.raw.headers.cookie;
   }
 
   private hasCredentialHeader({ headers }: SecurityRequest): boolean {
@@ -59,8 +60,10 @@ export class CsrfFilter extends SecurityFilter {
 
 /** Comes after every mechanism, and refuses a request whose header has authenticated nobody. */
 export class CsrfExemptionFilter extends SecurityFilter {
-  doFilter({ csrfRefusal, caller }: Exchange): void {
-    if (csrfRefusal && !caller?.authenticated) throw csrfRefusal;
+  doFilter({ csrfDoubt, caller, request }: Exchange): void {
+    if (!csrfDoubt) return;
+    if (!caller?.authenticated) throw csrfDoubt.refusal;
+    if (csrfDoubt.cookie !== undefined) request.raw.headers.cookie = csrfDoubt.cookie;
   }
 }
 

@@ -19,7 +19,7 @@ export interface CsrfToken {
 export const CSRF_PARAMETER = '_csrf';
 
 const SECRET_COOKIE = 'SECURITY_CSRF';
-const SCRIPT_COOKIE = 'XSRF-TOKEN';
+export const SCRIPT_COOKIE = 'XSRF-TOKEN';
 
 const tokens = Tokens();
 
@@ -28,7 +28,6 @@ export function CurrentCsrfToken(): ParameterDecorator {
   return securityParameter((context) => csrfTokenOf(Exchange.of(context.getArgByIndex(0))));
 }
 
-/** @internal */
 export function csrfTokenOf(given: SecurityExchange | undefined): CsrfToken {
   const exchange = given as Exchange | undefined;
   if (!exchange?.checksCsrf) {

@@ -26,6 +26,7 @@ export function registerEndpoints(
         );
         continue;
       }
+      if (endpoint.skipsCsrf) platform.exemptFromNestCsrf(method, path);
       platform.addEndpoint(method, path.replace(/\{(\w+)\}/g, ':$1'), (request, variables, fail) => {
         const exchange = Exchange.of(request, environment);
         if (exchange?.chain !== chain || exchange.refusal) return fail(bypassedGate());

@@ -12,6 +12,8 @@ export interface SecurityEndpoint {
   readonly path: string;
   /** For one that other sites must be able to post to, and that checks by itself who sent the request. */
   readonly skipsCsrf?: boolean;
+  /** Takes a caller with bad credentials for an anonymous one, as `@PermitAll` can. */
+  readonly ignoresInvalidCredentials?: boolean;
   /** Must call `exchange.respond`, or throw to refuse. */
   handle(exchange: SecurityExchange, variables: Readonly<Record<string, string>>): Awaitable<void>;
 }
@@ -26,6 +28,7 @@ export const endpointSchema: OptionSchema = option.object<SecurityEndpoint>(
     method: methodSchema,
     path: endpointPathSchema,
     skipsCsrf: option.flag,
+    ignoresInvalidCredentials: option.flag,
     handle: option.func,
   },
   { required: ['method', 'path', 'handle'] },

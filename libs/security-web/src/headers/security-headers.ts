@@ -11,6 +11,7 @@ const NONE: HeadersOptions = {
 
 /** Adds a chain's headers as the response leaves, when we can see which ones the application has set. */
 export class SecurityHeaders {
+  readonly contentSecurityPolicy: HeadersOptions['contentSecurityPolicy'];
   private readonly always: readonly (readonly [string, string])[];
   private readonly hsts: string | undefined;
   private readonly noStore: boolean;
@@ -30,6 +31,7 @@ export class SecurityHeaders {
       'cross-origin-resource-policy': options.crossOriginResourcePolicy,
     }).filter((header): header is [string, string] => typeof header[1] === 'string');
     this.hsts = hsts ? hstsValue(hsts === true ? {} : hsts) : undefined;
+    this.contentSecurityPolicy = options.contentSecurityPolicy;
     this.noStore = options.cacheControl ?? true;
   }
 

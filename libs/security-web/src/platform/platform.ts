@@ -39,6 +39,7 @@ export abstract class Platform {
   protected registering: 'route' | 'mount' | undefined;
   /** Set once the chains are built. */
   gate: Gate | undefined;
+  private readonly crossSiteEndpoints: RegExp[] = [];
   private readonly unread: [mounted: unknown, prefix: string][] = [];
 
   constructor(
@@ -52,6 +53,16 @@ export abstract class Platform {
         this.watchRoute(verb === 'ALL' ? undefined : verb, args, call),
       );
     }
+    // Nest 12's hook sets its security headers, and returns the error of its own CSRF check.
+    around(adapter, 'registerSecurityHook', ([hook], call) =>
+      call([
+        (request: { method: string; url: string }, response: unknown) => {
+          const error = (hook as AnyFunction)(request, response);
+          const line = `${request.method} ${request.url}`;
+          return error && this.crossSiteEndpoints.some((pattern) => pattern.test(line)) ? undefined : error;
+        },
+      ]),
+    );
     around(adapter, 'use', (args, call) => {
       this.recordUse(args);
       return this.whileRegistering('mount', call);
@@ -92,6 +103,12 @@ export abstract class Platform {
   addEndpoint(method: string, path: string, handler: EndpointHandler): void {
     this.routes.addRoute(method, path, handler);
     this.registerEndpoint(method, path, handler);
+  }
+
+  /** @param path - an endpoint's, so it has only plain segments and `{name}`. */
+  exemptFromNestCsrf(method: string, path: string): void {
+    const pattern = path.replaceAll('.', '\\.').replace(/\{\w+\}/g, '\\w[\\w.%-]*');
+    this.crossSiteEndpoints.push(new RegExp(`^${method} ${pattern}(?:\\?|$)`));
   }
 
   /** Adds a route that leaves a body unread if the application has no parser for it. */

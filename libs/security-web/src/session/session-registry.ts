@@ -1,5 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { type Authentication, SecurityContextHolder, type UserReference } from 'nest-security/security-core';
+import {
+  type Authentication,
+  checkUserReference,
+  SecurityContextHolder,
+  type UserReference,
+} from 'nest-security/security-core';
 import { SessionRepository, userTag } from './session-repository.js';
 import { endOf, sessionOf } from './session.js';
 
@@ -66,8 +71,4 @@ export class StoreSessionRegistry extends SessionRegistry {
   }
 }
 
-/** Finding nobody would look like success, so a principal in place of its `Authentication` is an error. */
-function tagOf(user: UserReference): string {
-  if (typeof user === 'string' || typeof user?.name === 'string') return userTag(user);
-  throw new TypeError('Expected an Authentication, { name, issuer } or a name.');
-}
+const tagOf = (user: UserReference): string => userTag(checkUserReference(user));

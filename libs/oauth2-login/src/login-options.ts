@@ -1,0 +1,80 @@
+import { findTemplateFault } from 'nest-security/oauth2-client';
+import { authoritiesEntries, type AuthoritiesOptions } from 'nest-security/oauth2-core';
+import { type Component, componentOption, option, type OptionSchema } from 'nest-security/security-core';
+import {
+  type AuthenticationFailureHandler,
+  type AuthenticationSuccessHandler,
+  locationSchema,
+} from 'nest-security/security-web';
+import type { OAuth2UserService } from './user/user-service.js';
+
+/** Logging out at the provider too (OpenID Connect RP-Initiated Logout). */
+export interface ProviderLogoutOptions {
+  /**
+   * Where the provider sends the browser afterwards; register it there. It takes the variables of a redirect URI, but
+   * for `{action}`.
+   * @defaultValue the whole URL of `logout.logoutSuccessUrl`
+   */
+  readonly postLogoutRedirectUri?: string;
+}
+
+/** Login through the registrations of `oauth2Client`. `authorities` here holds for all of them. */
+export interface OAuth2LoginOptions extends AuthoritiesOptions {
+  /**
+   * The ids of those that log users in. Any other only links accounts.
+   * @defaultValue all with the `authorization_code` grant
+   */
+  readonly registrations?: readonly string[];
+  /**
+   * A page of your own, which must be open to all. Link each registration to `/oauth2/authorization/{id}`.
+   * @defaultValue a generated one at `/login`
+   */
+  readonly loginPage?: string;
+  /**
+   * Where a login lands if no page was asked for first.
+   * @defaultValue '/'
+   */
+  readonly defaultSuccessUrl?: string;
+  readonly userService?: Component<OAuth2UserService> | OAuth2UserService['loadUser'];
+  readonly successHandler?:
+    Component<AuthenticationSuccessHandler> | AuthenticationSuccessHandler['onAuthenticationSuccess'];
+  readonly failureHandler?:
+    Component<AuthenticationFailureHandler> | AuthenticationFailureHandler['onAuthenticationFailure'];
+  /** @defaultValue false */
+  readonly providerLogout?: ProviderLogoutOptions | boolean;
+  /**
+   * Serves `POST /logout/connect/back-channel/{registrationId}`.
+   * @defaultValue true
+   */
+  readonly backChannelLogout?: boolean;
+  /**
+   * Revokes the login's tokens when a user logs out or a session is ended. Some providers then revoke those of the
+   * user's other devices too.
+   * @defaultValue false
+   */
+  readonly revokeTokensAtLogout?: boolean;
+}
+
+const orFunction = { orFunction: true };
+
+/** @internal */
+export const oauth2LoginSchema: OptionSchema = option.flagOr(
+  option.object<OAuth2LoginOptions>({
+    ...authoritiesEntries,
+    registrations: option.list(option.identifier),
+    loginPage: option.refined<string>(locationSchema, (url) =>
+      /[?#]/.test(url) ? 'Leave out the query and fragment.' : undefined,
+    ),
+    defaultSuccessUrl: locationSchema,
+    userService: componentOption('an OAuth2UserService', ['loadUser'], orFunction),
+    successHandler: componentOption('an AuthenticationSuccessHandler', ['onAuthenticationSuccess'], orFunction),
+    failureHandler: componentOption('an AuthenticationFailureHandler', ['onAuthenticationFailure'], orFunction),
+    providerLogout: option.flagOr(
+      option.object<ProviderLogoutOptions>({
+        postLogoutRedirectUri: option.refined<string>(option.identifier, (template) => findTemplateFault(template)),
+      }),
+    ),
+    backChannelLogout: option.flag,
+    revokeTokensAtLogout: option.flag,
+  }),
+);

@@ -1,0 +1,334 @@
+import { inspect } from 'node:util';
+import { Controller, Get, Req, Res } from '@nestjs/common';
+import session from 'express-session';
+import {
+  AuthenticationPrincipal,
+  CurrentAuthentication,
+  InMemorySecurityStore,
+  SecurityStore,
+  SessionRegistry,
+} from 'nest-security';
+import { adapters } from '../support/app.js';
+import { sharedAuthorizationServer } from '../support/authorization-server.js';
+import { newBrowser } from '../support/browser.js';
+import { LinkedController } from '../support/client-app.js';
+import { takeClock } from '../support/clock.js';
+import { eventually } from '../support/http.js';
+import { SAME_ORIGIN, startLogin } from '../support/login-app.js';
+
+const server = await sharedAuthorizationServer();
+const sessionCookie = ({ headers }) => headers['set-cookie']?.find((cookie) => cookie.includes('SECURITY_SESSION'));
+
+/** A store that is not known to end with the process. It lists its calls, and `before` can hold one up or fail it. */
+function watchedStore() {
+  const inner = new InMemorySecurityStore();
+  const store = Object.assign(Object.create(SecurityStore.prototype), { inner, calls: [] });
+  for (const method of ['get', 'set', 'add', 'take', 'withLock']) {
+    store[method] = async (kind, ...rest) => {
+      const call = `${method} ${kind.name ?? kind.split(':')[0]}`;
+      store.calls.push(call);
+      await store.before?.(call);
+      return inner[method](kind, ...rest);
+    };
+  }
+  return store;
+}
+
+class Plan {
+  constructor(readonly seats) {}
+  get isTeam() {
+    return this.seats > 1;
+  }
+}
+
+class Account {
+  plan = new Plan(5);
+  since = new Date(0);
+  flags = new Set(['beta']);
+  constructor(readonly name) {}
+  describe() {
+    return [this.name, this.plan.isTeam, this.since.getUTCFullYear(), this.flags.has('beta')];
+  }
+}
+
+@Controller()
+class AccountController {
+  constructor(private readonly registry: SessionRegistry) {}
+
+  @Get('account')
+  account(@AuthenticationPrincipal() account) {
+    return account.describe();
+  }
+
+  @Get('devices')
+  devices(@CurrentAuthentication() user) {
+    return this.registry.getAllSessions(user);
+  }
+
+  @Get('visits')
+  visits(@Req() request, @Res({ passthrough: true }) response) {
+    const own = (request.raw ?? request).session;
+    response.header('set-cookie', 'theme=dark');
+    return { visits: (own.visits = (own.visits ?? 0) + 1) };
+  }
+}
+
+describe.each(adapters)('on %s', (adapter) => {
+  const start = (options) => startLogin(server, { adapter, controllers: [AccountController], ...options });
+  const lastHop = async (app, browser = newBrowser(), options) =>
+    browser.request((await browser.callbackOf(`${app.url}/me`, options)).href, options);
+
+  it('the cookie is a random id that no script reads, and the store knows only its hash', async () => {
+    const store = watchedStore();
+    const app = await start({ security: { store } });
+
+    const response = await lastHop(app);
+
+    const [, id] = /^SECURITY_SESSION=([\w-]{43}); Path=\/; HttpOnly; SameSite=Lax$/.exec(sessionCookie(response));
+    expect(inspect(store.inner, { depth: 9 })).not.toContain(id);
+    expect(response.headers['cache-control']).toBe('no-store');
+  });
+
+  it('over HTTPS the cookie is Secure and __Host-, and one without the prefix counts for nothing', async () => {
+    const app = await start({
+      security: { trustedProxies: ['127.0.0.1'], session: { cookieName: 'SECURITY_SESSION2' } },
+    });
+    const secure = app.url.replace('http:', 'https:');
+    await app.client.update({ redirect_uris: [`${secure}/login/oauth2/code/idp`] });
+    const [browser, headers] = [newBrowser(), { 'x-forwarded-proto': 'https' }];
+
+    const page = await browser.open(`${app.url}/me`, { headers, until: (next) => next.endsWith('/me') });
+
+    const [, id] = /^__Host-SECURITY_SESSION2=([\w-]+); Path=\/; HttpOnly; Secure; SameSite=Lax$/.exec(
+      sessionCookie(page),
+    );
+    const statusWith = (cookie) => app.status('/me', { headers: { ...headers, cookie } });
+    expect([await statusWith(`__Host-SECURITY_SESSION2=${id}`), await statusWith(`SECURITY_SESSION2=${id}`)]).toEqual([
+      200, 401,
+    ]);
+  });
+
+  it('each login has a new id, and ends the session from before with its tokens', async () => {
+    const store = watchedStore();
+    const app = await start({ security: { store }, controllers: [LinkedController] });
+    const browser = newBrowser();
+    const idAfter = async (path) => (
+      await browser.open(app.url + path),
+      browser.cookiesAt(app).get('SECURITY_SESSION')
+    );
+
+    const ids = [await idAfter('/calendar'), await idAfter('/me'), await idAfter('/oauth2/authorization/idp')];
+
+    const statuses = await Promise.all(
+      ids.map((id) => app.status('/calendar', { headers: { cookie: `SECURITY_SESSION=${id}` } })),
+    );
+    expect([new Set(ids).size, statuses]).toEqual([3, [401, 401, 200]]);
+    expect(inspect(store.inner, { depth: 9 })).not.toContain(server.tokenRequests[1].reply.access_token);
+  });
+
+  it('none is made before it is needed, and a logged-in page costs one read', async () => {
+    const store = watchedStore();
+    const app = await start({ security: { store } });
+    const visitor = newBrowser();
+    for (const path of ['/', '/login', '/logout', '/csrf']) await visitor.request(app.url + path);
+    expect(store.calls).toEqual([]);
+    const browser = await app.logIn();
+
+    store.calls.length = 0;
+    const page = await browser.request(`${app.url}/me`);
+
+    expect([store.calls, page.headers['set-cookie']]).toEqual([['get session'], undefined]);
+  });
+
+  it.each(['', 'x', '%E0%A4%A', 'A'.repeat(43), '"; ='])(
+    'a broken cookie %j logs nobody in, and hinders no login',
+    async (value) => {
+      const app = await start();
+      const browser = newBrowser();
+      browser.cookiesAt(app).set('SECURITY_SESSION', value);
+
+      expect((await browser.call(`${app.url}/me`)).body.code).toBe('authentication_required');
+      expect((await browser.open(`${app.url}/me`)).body.name).toBe('alice');
+      expect(browser.cookiesAt(app).get('SECURITY_SESSION')).not.toBe(value);
+    },
+  );
+
+  it.each([
+    ['when idle', [99, 99, 100]],
+    ['at the absolute timeout, however busy', [90, 90, 70]],
+  ])('a session ends %s, even if the store keeps it', async (_, steps) => {
+    const advance = takeClock();
+    const store = watchedStore();
+    const set = store.set;
+    store.set = (kind, key, record) => set(kind, key, record, 1e6);
+    const absoluteTimeoutSeconds = steps[0] === 90 ? 250 : 1000;
+    const app = await start({ security: { store, session: { idleTimeoutSeconds: 100, absoluteTimeoutSeconds } } });
+    const browser = await app.logIn();
+
+    const alive = [];
+    for (const seconds of steps) alive.push((advance(seconds), await app.isLoggedIn(browser)));
+
+    expect(alive).toEqual([true, true, false]);
+  });
+
+  it.each(['set session', 'set session-index', 'set authorized-client'])(
+    'if the store fails at "%s", the login gets 503 and leaves no session',
+    async (step) => {
+      const store = watchedStore();
+      const app = await start({ security: { store } });
+      store.before = (call) => (call === step ? Promise.reject(new Error('down')) : undefined);
+
+      const response = await lastHop(app);
+
+      expect([response.status, sessionCookie(response), await app.registry.getAllSessions('alice')]).toEqual([
+        503,
+        undefined,
+        [],
+      ]);
+    },
+  );
+
+  it('with the store down, a session gets 503 and a bearer token goes on', async () => {
+    const store = watchedStore();
+    const resourceServer = { jwt: { issuerUri: server.issuer, audiences: ['messages'] } };
+    const app = await start({ security: { store, resourceServer } });
+    const browser = await app.logIn();
+
+    store.before = () => Promise.reject(new Error('down'));
+
+    expect([
+      (await browser.request(`${app.url}/me`)).status,
+      await app.status('/me', { token: await server.forge() }),
+    ]).toEqual([503, 200]);
+  });
+
+  it.each([
+    ['moves its idle timeout on', 100, '/me', 'withLock session', 1],
+    ['refreshes its tokens', 600, '/token', 'withLock authorized-client', 1],
+    ['updates its user', 600, '/token', 'withLock session', 2],
+  ])('a request that %s cannot bring a logged-out session back', async (_, seconds, path, step, occurrence) => {
+    const advance = takeClock();
+    const store = watchedStore();
+    const app = await start({ security: { store } });
+    const browser = await app.logIn();
+    const headers = { cookie: browser.cookieHeader(app) };
+    advance(seconds);
+    let release;
+    let seen = 0;
+    store.before = (call) =>
+      call === step && ++seen === occurrence ? new Promise((resolve) => (release = resolve)) : undefined;
+    const inFlight = app.get(path, { headers });
+    await eventually(() => release);
+
+    await browser.request(`${app.url}/logout`, { method: 'POST', headers: SAME_ORIGIN });
+    release();
+    await inFlight;
+
+    expect(await app.status('/me', { headers })).toBe(401);
+    expect(inspect(store.inner, { depth: 9 })).not.toMatch(/alice|accessToken/);
+  });
+
+  describe('the registry', () => {
+    it("lists a user's sessions, and ends one or all", async () => {
+      const app = await start();
+      const [phone, laptop, tablet, bob] = [
+        await app.logIn(),
+        await app.logIn(),
+        await app.logIn(),
+        await app.logIn('bob'),
+      ];
+      const alive = () => Promise.all([phone, laptop, tablet, bob].map(app.isLoggedIn));
+
+      const devices = (await laptop.call(`${app.url}/devices`)).body;
+
+      expect(devices.map(({ isCurrent, remoteAddress }) => `${isCurrent} ${remoteAddress}`)).toEqual([
+        'false 127.0.0.1',
+        'true 127.0.0.1',
+        'false 127.0.0.1',
+      ]);
+      expect(await app.status('/me', { headers: { cookie: `SECURITY_SESSION=${devices[0].sessionId}` } })).toBe(401);
+      expect([
+        await app.registry.endSession('bob', devices[0].sessionId),
+        await app.registry.endSession('alice', devices[0].sessionId),
+      ]).toEqual([false, true]);
+      expect(await alive()).toEqual([false, true, true, true]);
+      expect(await app.registry.endAllSessions('alice')).toBe(2);
+      expect(await alive()).toEqual([false, false, false, true]);
+      await expect(app.registry.endAllSessions(bob.me.principal)).rejects.toThrow('must be an Authentication');
+    });
+
+    it("ends a user's oldest session beyond their limit", async () => {
+      const app = await start({ security: { limits: { sessionsPerUser: 2 } } });
+
+      const browsers = [
+        await app.logIn('bob'),
+        await app.logIn(),
+        await app.logIn(),
+        await app.logIn(),
+        await app.logIn(),
+      ];
+
+      expect(await Promise.all(browsers.map(app.isLoggedIn))).toEqual([true, false, false, true, true]);
+    });
+
+    it('lets no visitor and no other login push a user out', async () => {
+      const limits = { sessions: 1, anonymousSessions: 1, pendingLogins: 1 };
+      const app = await start({ security: { limits }, controllers: [LinkedController] });
+      const alice = await app.logIn();
+
+      for (const name of ['v', 'w']) expect((await newBrowser(name).open(`${app.url}/calendar`)).status).toBe(200);
+
+      expect((await newBrowser('bob').open(`${app.url}/me`)).body.code).toBe('store_full');
+      expect(await app.isLoggedIn(alice)).toBe(true);
+    });
+  });
+
+  describe("a principal of the application's own class", () => {
+    const login = { userService: ({ idToken }) => new Account(idToken.subject) };
+    const DESCRIBED = ['alice', true, 1970, true];
+
+    it('survives the in-memory store by itself', async () => {
+      const app = await start({ login });
+
+      expect((await (await app.logIn()).call(`${app.url}/account`)).body).toEqual(DESCRIBED);
+    });
+
+    it('reaches another instance that lists it, and is nobody at one that does not', async () => {
+      const store = watchedStore();
+      const security = { store, session: { principalClasses: [Account, Plan] } };
+      const [first, second, unaware] = [
+        await start({ login, security }),
+        await start({ login, security }),
+        await start({ security: { store } }),
+      ];
+      const headers = { cookie: (await first.logIn()).cookieHeader(first) };
+
+      expect((await second.get('/account', { headers })).body).toEqual(DESCRIBED);
+      expect(await unaware.status('/account', { headers })).toBe(401);
+      expect(unaware.log()).toContain('[principal_class_unknown]');
+    });
+
+    it('fails the login, with the remedy, if a shared store could not give it back', async () => {
+      const app = await start({ login, security: { store: watchedStore(), session: { principalClasses: [Account] } } });
+
+      expect((await lastHop(app)).body.code).toBe('principal_not_storable');
+      expect(app.log()).toContain(
+        'authentication.principal.plan cannot be kept in a session. Another process would not know its class. Add Plan',
+      );
+    });
+  });
+
+  it("coexists with the application's express-session and cookies", async () => {
+    const setup = (nest) => nest.use(session({ secret: 'own', resave: false, saveUninitialized: false }));
+    const app = await start({ setup });
+    const browser = await app.logIn();
+    browser.cookiesAt(app).delete('XSRF-TOKEN');
+
+    const visits = [(await browser.call(`${app.url}/visits`)).body, (await browser.call(`${app.url}/visits`)).body];
+
+    expect(visits).toEqual([{ visits: 1 }, { visits: 2 }]);
+    expect(new Set(browser.cookiesAt(app).keys())).toEqual(
+      new Set(['SECURITY_SESSION', 'XSRF-TOKEN', 'connect.sid', 'theme']),
+    );
+  });
+});
