@@ -58,7 +58,7 @@ describeInChromium("the demo's web app", (newProfile) => {
     expect([await page.getByLabel('Your name').isVisible(), output.stderr]).toEqual([true, '']);
   });
 
-  it('logs two tabs in, each to its own page, and takes a used callback to a page of the app', async () => {
+  it('logs two tabs in, each to its own page, and takes Back and a used callback to a page of the app', async () => {
     const [first, second] = await Promise.all([open(`${web}/me`), open(`${web}/messages`)]);
     const callback = second.waitForRequest(/\/login\/oauth2\/code\//);
 
@@ -66,6 +66,8 @@ describeInChromium("the demo's web app", (newProfile) => {
     await logIn(first);
 
     expect([first.url(), second.url()]).toEqual([`${web}/me`, `${web}/messages`]);
+    await first.goBack();
+    expect(await first.getByRole('heading').innerText()).toBe('Welcome');
     await second.goto((await callback).url());
     expect([second.url(), await second.getByRole('heading').innerText()]).toEqual([`${web}/messages`, 'Messages']);
   });
@@ -75,7 +77,7 @@ describeInChromium("the demo's web app", (newProfile) => {
 
     await press(page, 'Cancel');
     expect(await page.getByRole('alert').innerText()).toContain('cancelled');
-    await press(page, 'Continue with the demo provider', 'link');
+    await press(page, 'Continue with Demo provider', 'link');
 
     expect((await logIn(page)).url()).toBe(`${web}/me`);
   });

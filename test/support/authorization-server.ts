@@ -55,9 +55,9 @@ function configuration(key, state) {
     enabledJWA: { idTokenSigningAlgValues: ['RS256', 'HS256'] },
     renderError: (ctx, out) => void (ctx.body = out),
     // It refuses to call loopback. The back channel of the test's own applications is let through, and nothing else.
-    fetch: (url, { dispatcher: _, ...init }) =>
+    fetch: (url, init) =>
       state.appOrigins.has(new URL(url).origin)
-        ? fetch(url, init)
+        ? fetch(url, { ...init, dispatcher: undefined })
         : Promise.reject(new Error(`${url} is not the test's own.`)),
     features: {
       devInteractions: { enabled: false },

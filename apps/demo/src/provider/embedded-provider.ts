@@ -36,14 +36,19 @@ export async function startProvider(port: number): Promise<EmbeddedProvider> {
   const provider = await withoutNotices(async () => new Provider(issuer, configuration(key)));
   addTokenExchange(provider, errors, key);
   const handle = provider.callback();
+  let home = issuer;
   server.on('request', (request, response) => {
-    if (request.url?.startsWith('/interaction/')) interact(provider, request, response).catch(() => response.destroy());
+    if (request.url?.startsWith('/interaction/'))
+      interact(provider, home, request, response).catch(() => response.destroy());
     else void handle(request, response);
   });
   const clients = (provider.Client as unknown as { adapter: Adapter }).adapter;
   return {
     issuer,
-    admit: async (webUrl) => void (await clients.upsert(WEB_CLIENT.id, webClient(webUrl), 365 * 86_400)),
+    async admit(webUrl) {
+      home = webUrl;
+      await clients.upsert(WEB_CLIENT.id, webClient(webUrl), 365 * 86_400);
+    },
     close: () => server.close().closeAllConnections(),
   };
 }

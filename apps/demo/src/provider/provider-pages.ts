@@ -26,19 +26,22 @@ export const renderError: Configuration['renderError'] = (context, { error, erro
 };
 
 /** The provider's login form. It believes any name, and grants what the client asks for. */
-export async function interact(provider: Provider, request: IncomingMessage, response: ServerResponse): Promise<void> {
-  const show = (status: number, title: string, content: Markup): void =>
-    void response.writeHead(status, { 'content-type': 'text/html; charset=utf-8' }).end(layout(SITE, title, content));
-
+export async function interact(
+  provider: Provider,
+  home: string,
+  request: IncomingMessage,
+  response: ServerResponse,
+): Promise<void> {
   const details = await provider.interactionDetails(request, response).catch(() => undefined);
-  if (!details) return show(400, 'This login is over', html`<p>Go back to the application, and start again.</p>`);
+  // The Back button, after a login.
+  if (!details) return void response.writeHead(303, { location: home }).end();
 
   const form = new URLSearchParams(request.method === 'POST' ? await text(request) : '');
   if (form.has('cancel')) return provider.interactionFinished(request, response, { error: 'access_denied' });
   const accountId = form.get('name')?.trim().slice(0, 40) || details.session?.accountId;
   if (!accountId) {
-    return show(
-      200,
+    const page = layout(
+      SITE,
       'Log in',
       html`<p>This stands in for Keycloak, Google or Entra ID. Any name will do.</p>
         <form method="post">
@@ -48,6 +51,9 @@ export async function interact(provider: Provider, request: IncomingMessage, res
           <button name="cancel" formnovalidate>Cancel</button>
         </form>`,
     );
+    return void response
+      .writeHead(200, { 'content-type': 'text/html; charset=utf-8', 'cache-control': 'no-store' })
+      .end(page);
   }
 
   const { client_id: clientId, scope, resource } = details.params as Record<string, string>;

@@ -14,7 +14,7 @@ export class WebModule {
             provider: { issuerUri },
             clientId: client.id,
             clientSecret: client.secret,
-            clientName: 'the demo provider',
+            clientName: 'Demo provider',
             scope: ['openid', 'message:read', 'message:write'],
             resource: 'urn:demo:messages',
           },

@@ -45,7 +45,7 @@ a { color: var(--accent) }
 :focus-visible { outline: 3px solid var(--accent); outline-offset: 2px }
 [role=alert], [role=status] { padding: .75rem 1rem; border-radius: .5rem; color: var(--good); background: var(--good-back) }
 [role=alert] { color: var(--bad); background: var(--bad-back) }
-code { display: block; margin-top: .25rem; font-size: .85rem }
+code { display: block; margin-top: .25rem; font-size: .75rem }
 @media (forced-colors: active) { .button { border: 1px solid } }
 `;
 
