@@ -132,6 +132,10 @@ describe.each(adapters)('on %s', (adapter) => {
       expect([body.name, body.cookie]).toEqual(['api', browser.cookieHeader(app)]);
     });
 
+    it('does not report a logout that it has not made', async () => {
+      expect(await post({ ...CROSS_SITE, 'x-api-key': 'good' }, undefined, '/logout')).toBe(MISSING);
+    });
+
     it('lets no cookie authenticate a request that only carries such a header', async () => {
       browser.cookiesAt(app).set('own', '1');
 
@@ -188,17 +192,24 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(outcomeOf(await api.get('/csrf'))).toBe('500 csrf_not_enabled');
   });
 
+  it('lets a session win over a token in a cookie', async () => {
+    const app = await startLogin(server, {
+      adapter,
+      security: { resourceServer: { jwt, bearerToken: { cookieName: 'access' } } },
+    });
+    const browser = newBrowser();
+    browser.cookiesAt(app).set('access', 'expired');
+
+    expect((await browser.open(`${app.url}/oauth2/authorization/idp`)).text).toBe('Hello alice');
+  });
+
   describe('with a bearer token in a cookie', () => {
     let app, browser;
     const post = async (headers, path = '/notes') =>
       outcomeOf(await browser.call(app.url + path, { method: 'POST', headers }));
     beforeEach(async () => {
       const resourceServer = { jwt, bearerToken: { cookieName: 'access', headerName: 'X-Token' } };
-      app = await startApp(
-        adapter,
-        { resourceServer, logout: { deleteCookies: ['access'] } },
-        { controllers: [SiteController] },
-      );
+      app = await startApp(adapter, { resourceServer, logout: true }, { controllers: [SiteController] });
       app.url = `http://127.0.0.1:${app.port}`;
       browser = newBrowser();
       browser.cookiesAt(app).set('access', await server.forge());

@@ -147,6 +147,37 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(me.authorities).not.toContain('ROLE_admin');
     });
 
+    it.each([
+      [{ auth_time: now() + 600, acr: 'mfa' }, '/oauth2/authorization/idp', 403],
+      [{ auth_time: undefined, acr: undefined }, '/vault', 200],
+    ])('is no new login, whatever it says: %j', async (claims, firstPage, status) => {
+      const advance = takeClock();
+      const app = await start(onIdToken(resigned(claims), 'refresh_token'));
+      const browser = await app.logIn();
+      await browser.open(app.url + firstPage);
+
+      advance(600);
+
+      const statuses = [];
+      for (const path of ['/token', '/recent', '/vault']) statuses.push((await browser.call(app.url + path)).status);
+      expect(statuses).toEqual([200, 403, status]);
+    });
+
+    it("speaks for all of a user's devices if the tokens are the user's", async () => {
+      const registration = { loginTokensPer: 'user' };
+      const userService = ({ previous }, load) => (previous ? Promise.reject(new DisabledException()) : load());
+
+      const updated = await refreshed({}, { registration });
+      const refused = await refreshed({}, { registration, login: { userService } });
+
+      expect([updated.me, updated.other].map(({ authorities }) => authorities.at(-1))).toEqual([
+        'ROLE_reader',
+        'ROLE_reader',
+      ]);
+      expect(updated.me.idToken.claims.nonce).not.toBe(updated.other.idToken.claims.nonce);
+      expect([refused.me.statusCode, refused.other.statusCode]).toEqual([401, 401]);
+    });
+
     it('leaves the name by which the session is found', async () => {
       const provider = { issuerUri: server.issuer, userNameAttribute: 'name' };
       const rename = (claims) => (server.roles[0] === 'reader' ? { ...claims, name: 'NEW' } : claims);
@@ -183,7 +214,7 @@ describe.each(adapters)('on %s', (adapter) => {
       ['is missing', onIdToken(() => undefined, 'refresh_token')],
       [
         'cannot be followed up',
-        { '/me': (claims) => (server.roles[0] === 'reader' ? new Response('', { status: 503 }) : claims) },
+        { '/me': (claims) => (server.roles[0] === 'reader' ? new Response('<html>', { status: 403 }) : claims) },
       ],
     ])('that %s leaves the user, and loses no token', async (_, changes) => {
       const { call, me } = await refreshed(changes);

@@ -361,10 +361,8 @@ describe.each(adapters)('on %s', (adapter) => {
         if (name === 'unlucky') throw new Error('The audit log is down.');
         return { status: 200, body: { name, targetUrl } };
       };
-      const failureHandler = (_exchange, { code, clientRegistrationId }) => ({
-        status: 403,
-        body: { code, clientRegistrationId },
-      });
+      const failureHandler = (exchange, { code, clientRegistrationId }) =>
+        exchange.respond({ status: 403, body: { code, clientRegistrationId } });
       const app = await start({ login: { successHandler, failureHandler } });
       const successes = [];
       app.nest

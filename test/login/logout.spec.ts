@@ -4,7 +4,7 @@ import { InMemorySecurityStore, LogoutSuccessEvent, SecurityEvents } from 'nest-
 import { adapters } from '../support/app.js';
 import { sharedAuthorizationServer } from '../support/authorization-server.js';
 import { formIn, newBrowser } from '../support/browser.js';
-import { reply } from '../support/client-app.js';
+import { reply, startClient } from '../support/client-app.js';
 import { takeClock } from '../support/clock.js';
 import { FORM } from '../support/http.js';
 import { SAME_ORIGIN, startLogin } from '../support/login-app.js';
@@ -102,6 +102,23 @@ describe.each(adapters)('on %s', (adapter) => {
       ]);
     });
 
+    it("also revokes the session's tokens for other scopes", async () => {
+      const app = await start({ login });
+      const browser = await app.logIn();
+      const [{ authentication: principal }] = await app.registry.getAllSessions('alice');
+      const machine = await startClient({ ...app.client, authorizationGrantType: 'client_credentials' });
+      await app.client.update({ grant_types: ['authorization_code', 'client_credentials'] });
+      const accessToken = await machine.token();
+      await app.service.saveAuthorizedClient(
+        { clientRegistrationId: 'idp', principal, attributes: { scope: ['read'] } },
+        { accessToken },
+      );
+
+      await browser.open(`${app.url}/logout`, POST);
+
+      expect(await server.lookUp(accessToken)).toBeUndefined();
+    });
+
     it('still logs out if the provider is down', async () => {
       const app = await start({ login });
       const browser = await app.logIn();
@@ -133,6 +150,22 @@ describe.each(adapters)('on %s', (adapter) => {
       });
       browser.user = 'bob';
       expect([page.url, (await browser.open(`${app.url}/me`)).body.name]).toEqual([`${app.url}/login?logout`, 'bob']);
+    });
+
+    it('still goes there once the session has idled out, and only once', async () => {
+      const app = await start({ login });
+      const browser = await app.logIn();
+      takeClock()(1800);
+
+      const [first, second] = [
+        await browser.request(`${app.url}/logout`, POST),
+        await browser.request(`${app.url}/logout`, POST),
+      ];
+
+      expect([first.location.split('&')[0], second.location]).toEqual([
+        `${server.issuer}/session/end?client_id=${app.client.clientId}`,
+        `${app.url}/login?logout`,
+      ]);
     });
 
     it('goes by way of a page where a policy would stop the redirect', async () => {
@@ -241,6 +274,29 @@ describe.each(adapters)('on %s', (adapter) => {
       });
       advance(2);
       expect([(await send(token)).status, await app.isLoggedIn(phone)]).toEqual([400, true]);
+    });
+
+    it.each(['sub', 'sid'])('by %s, stops a login that is under way', async (claim) => {
+      const advance = takeClock();
+      const userService = async ({ idToken }, load) => {
+        advance(1);
+        await send(await tokenWith({ [claim]: idToken.claims[claim] }));
+        return load();
+      };
+      app = await start({ login: { userService } });
+
+      const page = await newBrowser().open(`${app.url}/me`);
+
+      expect([new URL(page.url).searchParams.get('error'), await app.registry.getAllSessions('alice')]).toEqual([
+        'login_required',
+        [],
+      ]);
+    });
+
+    it('takes no token for a registration that is not OpenID Connect', async () => {
+      app = await start({ registration: { scope: ['read'] } });
+
+      expect((await send(await tokenWith({}))).status).toBe(400);
     });
 
     it('lets the provider try again after a fault of the store', async () => {

@@ -126,6 +126,45 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(inspect(store.inner, { depth: 9 })).not.toContain(server.tokenRequests[1].reply.access_token);
   });
 
+  it('an id is worth nothing in a chain that has a cookie of its own', async () => {
+    const chains = [
+      { securityMatcher: '/devices', session: { cookieName: 'STAFF' } },
+      { securityMatcher: '/admin', session: true },
+      { oauth2Login: true },
+    ];
+    const app = await start({ security: { chains } });
+    const browser = await app.logIn();
+
+    browser.cookiesAt(app).set('STAFF', browser.cookiesAt(app).get('SECURITY_SESSION'));
+
+    expect([
+      (await browser.call(`${app.url}/devices`)).status,
+      (await browser.call(`${app.url}/admin`)).status,
+    ]).toEqual([401, 403]);
+  });
+
+  it("with sameSite none, a login's own cookie is as strict as the session's", async () => {
+    const app = await start({ security: { session: { sameSite: 'none' } } });
+
+    const [first, last] = [await newBrowser().request(`${app.url}/me`), await lastHop(app)];
+
+    for (const cookie of [first.headers['set-cookie'][0], sessionCookie(last)])
+      expect(cookie).toMatch(/; Secure; SameSite=None$/);
+  });
+
+  it("a copy of the user keeps the session's tokens, until the session idles out", async () => {
+    const advance = takeClock();
+    const app = await start({ security: { limits: { authorizedClients: 1 } } });
+    await app.logIn();
+    const [{ authentication }] = await app.registry.getAllSessions('alice');
+    const principal = authentication.with({ details: 'more' });
+    expect(await app.token({ principal })).toBe(server.tokenRequests[0].reply.access_token);
+
+    advance(1800);
+
+    expect([(await app.failure({ principal })).status, (await app.logIn('bob')).me.name]).toEqual([401, 'bob']);
+  });
+
   it('none is made before it is needed, and a logged-in page costs one read', async () => {
     const store = watchedStore();
     const app = await start({ security: { store } });
@@ -171,7 +210,7 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(alive).toEqual([true, true, false]);
   });
 
-  it.each(['set session', 'set session-index', 'set authorized-client'])(
+  it.each(['set session', 'set session-index', 'set session-client'])(
     'if the store fails at "%s", the login gets 503 and leaves no session',
     async (step) => {
       const store = watchedStore();
@@ -204,7 +243,7 @@ describe.each(adapters)('on %s', (adapter) => {
 
   it.each([
     ['moves its idle timeout on', 100, '/me', 'withLock session', 1],
-    ['refreshes its tokens', 600, '/token', 'withLock authorized-client', 1],
+    ['refreshes its tokens', 600, '/token', 'withLock session-client', 1],
     ['updates its user', 600, '/token', 'withLock session', 2],
   ])('a request that %s cannot bring a logged-out session back', async (_, seconds, path, step, occurrence) => {
     const advance = takeClock();
@@ -305,7 +344,23 @@ describe.each(adapters)('on %s', (adapter) => {
 
       expect((await second.get('/account', { headers })).body).toEqual(DESCRIBED);
       expect(await unaware.status('/account', { headers })).toBe(401);
-      expect(unaware.log()).toContain('[principal_class_unknown]');
+      expect(unaware.log()).toContain('It holds the class "Plan"');
+    });
+
+    it('is nobody if it can no longer be read, so that its user can log in again', async () => {
+      class Changed {
+        name = 'alice';
+        static fromJSON = () => new Changed();
+      }
+      const app = await start({ login: { userService: () => new Changed() } });
+      const browser = await app.logIn();
+
+      Changed.fromJSON = () => JSON.parse('{');
+
+      expect([(await browser.call(`${app.url}/me`)).status, app.log().includes('[session_unreadable]')]).toEqual([
+        401,
+        true,
+      ]);
     });
 
     it('fails the login, with the remedy, if a shared store could not give it back', async () => {

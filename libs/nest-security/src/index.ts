@@ -88,6 +88,7 @@ export {
   type HeadersOptions,
   type HstsOptions,
   type HttpRequestRule,
+  type LoginOptions,
   type LogoutOptions,
   LogoutSuccessEvent,
   LogoutSuccessHandler,

@@ -8,20 +8,18 @@ import {
   ProviderEndpoints,
   UserInfoClient,
 } from 'nest-security/oauth2-client';
-import { type Class, Components, SecurityEnvironment } from 'nest-security/security-core';
+import { Components, SecurityEnvironment } from 'nest-security/security-core';
 import {
-  AuthenticationFailureHandler,
-  AuthenticationSuccessHandler,
+  BrowserLogins,
   BrowserSessions,
   type ChainSetup,
-  type LogoutOptions,
   SecurityConfigurer,
   type SecurityContribution,
   SessionRepository,
 } from 'nest-security/security-web';
 import type { OAuth2LoginOptions } from './login-options.js';
 import { LoginChoices } from './login/login-choices.js';
-import { LoginPage } from './login/login-page.js';
+
 import { LoginRedirects } from './login/login-redirects.js';
 import { Login } from './login/login.js';
 import { BackChannelLogout } from './logout/back-channel-logout.js';
@@ -44,6 +42,7 @@ export class OAuth2LoginConfigurer extends SecurityConfigurer {
     private readonly routes: BrowserRoutes,
     private readonly renewal: ClientRenewal,
     private readonly tokens: ProviderTokens,
+    private readonly logins: BrowserLogins,
     private readonly sessions: BrowserSessions,
     private readonly repository: SessionRepository,
     private readonly loginSessions: LoginSessions,
@@ -61,30 +60,37 @@ export class OAuth2LoginConfigurer extends SecurityConfigurer {
     const { settings, registrations, flow, tokens, sessions, loginSessions, environment } = this;
     const options = given === true ? {} : given;
     const place = chain.placeOf('oauth2Login');
-    const find = <T extends object>(key: keyof OAuth2LoginOptions, point: Class<T>, method: keyof T & string) =>
-      this.components.resolveOrPublished(options[key], point, `${place}.${key}`, method);
 
-    const userService = await find('userService', OAuth2UserService, 'loadUser');
-    const choices = new LoginChoices(options.registrations, registrations);
-    const hasRepository = (await settings.components()).repository !== undefined;
-    choices.check(options, place, { hasRepository, hasUserService: userService !== undefined });
+    const userService = await this.components.resolveOrPublished(
+      options.userService,
+      OAuth2UserService,
+      `${place}.userService`,
+      'loadUser',
+    );
+    const choices = new LoginChoices(options.registrations, registrations, settings.authorizationPath);
+    const browser = await this.logins.join(chain, options, place, (exchange, returnTo) =>
+      choices.links(exchange, returnTo),
+    );
+    choices.check(place, {
+      hasRepository: (await settings.components()).repository !== undefined,
+      hasUserService: userService !== undefined,
+      hasOwnPage: browser.page.ownPath !== undefined,
+    });
 
     const users = new UserLoader(options, userService, this.endpoints, this.userInfo, environment.log);
-    const page = new LoginPage(options.loginPage, choices, settings, environment.limits.pendingLoginSeconds);
+    const providerLogout = this.providerLogoutOf(chain, options, browser.page.path);
     const login = new Login({
       choices,
-      page,
+      browser,
       users,
-      defaultSuccessUrl: options.defaultSuccessUrl ?? '/',
-      successHandler: await find('successHandler', AuthenticationSuccessHandler, 'onAuthenticationSuccess'),
-      failureHandler: await find('failureHandler', AuthenticationFailureHandler, 'onAuthenticationFailure'),
+      providerLogout,
       flow,
       tokens,
       sessions,
       loginSessions,
       environment,
     });
-    const redirects = new LoginRedirects(login, page, choices, registrations, sessions, environment.log);
+    const redirects = new LoginRedirects(login, browser, choices, registrations, sessions);
     const refresh = new UserRefresh(users, tokens, this.repository, sessions, environment.log);
     this.renewal.onRefresh = (slot, granted) => refresh.apply(slot, granted);
     loginSessions.revokesTokens = options.revokeTokensAtLogout === true;
@@ -92,22 +98,24 @@ export class OAuth2LoginConfigurer extends SecurityConfigurer {
     const { endpoints = [], exceptionHandler } = (await this.routes.configure(chain, login))!;
     const backChannel = options.backChannelLogout === false ? [] : [this.backChannel.endpoint];
     return {
-      endpoints: [...endpoints, ...page.endpoints, ...backChannel],
+      endpoints: [...endpoints, ...backChannel],
       exceptionHandler,
       authenticationEntryPoint: redirects,
       accessDeniedHandler: redirects,
       needsSession: true,
-      logout: this.logoutOf(chain, options, `${page.path}?logout`),
+      logout: providerLogout ? { logoutSuccessHandler: providerLogout } : {},
     };
   }
 
-  private logoutOf(chain: ChainSetup, { providerLogout }: OAuth2LoginOptions, logoutSuccessUrl: string): LogoutOptions {
-    if (!providerLogout) return { logoutSuccessUrl };
-    const { logout } = chain.options;
-    const landing = (typeof logout === 'object' && logout.logoutSuccessUrl) || logoutSuccessUrl;
+  private providerLogoutOf(
+    { options: { logout } }: ChainSetup,
+    { providerLogout }: OAuth2LoginOptions,
+    loginPage: string,
+  ) {
+    if (!providerLogout) return undefined;
+    const landing = (typeof logout === 'object' && logout.logoutSuccessUrl) || `${loginPage}?logout`;
     const { postLogoutRedirectUri = landing.replace(/^\//, '{baseUrl}/') } =
       providerLogout === true ? {} : providerLogout;
-    const handler = new ProviderLogout(postLogoutRedirectUri, this.registrations, this.endpoints, this.environment.log);
-    return { logoutSuccessUrl, logoutSuccessHandler: handler };
+    return new ProviderLogout(postLogoutRedirectUri, this.registrations, this.endpoints, this.environment.log);
   }
 }

@@ -1,11 +1,7 @@
 import { findTemplateFault } from 'nest-security/oauth2-client';
 import { authoritiesEntries, type AuthoritiesOptions } from 'nest-security/oauth2-core';
 import { type Component, componentOption, option, type OptionSchema } from 'nest-security/security-core';
-import {
-  type AuthenticationFailureHandler,
-  type AuthenticationSuccessHandler,
-  locationSchema,
-} from 'nest-security/security-web';
+import { loginEntries, type LoginOptions } from 'nest-security/security-web';
 import type { OAuth2UserService } from './user/user-service.js';
 
 /** Logging out at the provider too (OpenID Connect RP-Initiated Logout). */
@@ -19,27 +15,13 @@ export interface ProviderLogoutOptions {
 }
 
 /** Login through the registrations of `oauth2Client`. `authorities` here holds for all of them. */
-export interface OAuth2LoginOptions extends AuthoritiesOptions {
+export interface OAuth2LoginOptions extends LoginOptions, AuthoritiesOptions {
   /**
    * The ids of those that log users in. Any other only links accounts.
    * @defaultValue all with the `authorization_code` grant
    */
   readonly registrations?: readonly string[];
-  /**
-   * A page of your own, which must be open to all. Link each registration to `/oauth2/authorization/{id}`.
-   * @defaultValue a generated one at `/login`
-   */
-  readonly loginPage?: string;
-  /**
-   * Where a login lands if no page was asked for first.
-   * @defaultValue '/'
-   */
-  readonly defaultSuccessUrl?: string;
   readonly userService?: Component<OAuth2UserService> | OAuth2UserService['loadUser'];
-  readonly successHandler?:
-    Component<AuthenticationSuccessHandler> | AuthenticationSuccessHandler['onAuthenticationSuccess'];
-  readonly failureHandler?:
-    Component<AuthenticationFailureHandler> | AuthenticationFailureHandler['onAuthenticationFailure'];
   /** @defaultValue false */
   readonly providerLogout?: ProviderLogoutOptions | boolean;
   /**
@@ -55,20 +37,13 @@ export interface OAuth2LoginOptions extends AuthoritiesOptions {
   readonly revokeTokensAtLogout?: boolean;
 }
 
-const orFunction = { orFunction: true };
-
 /** @internal */
 export const oauth2LoginSchema: OptionSchema = option.flagOr(
   option.object<OAuth2LoginOptions>({
     ...authoritiesEntries,
     registrations: option.list(option.identifier),
-    loginPage: option.refined<string>(locationSchema, (url) =>
-      /[?#]/.test(url) ? 'Leave out the query and fragment.' : undefined,
-    ),
-    defaultSuccessUrl: locationSchema,
-    userService: componentOption('an OAuth2UserService', ['loadUser'], orFunction),
-    successHandler: componentOption('an AuthenticationSuccessHandler', ['onAuthenticationSuccess'], orFunction),
-    failureHandler: componentOption('an AuthenticationFailureHandler', ['onAuthenticationFailure'], orFunction),
+    ...loginEntries,
+    userService: componentOption('an OAuth2UserService', ['loadUser'], { orFunction: true }),
     providerLogout: option.flagOr(
       option.object<ProviderLogoutOptions>({
         postLogoutRedirectUri: option.refined<string>(option.identifier, (template) => findTemplateFault(template)),

@@ -54,6 +54,7 @@ export class ResourceServerConfigurer extends SecurityConfigurer {
       accessDeniedHandler: challenges,
       endpoints: metadata?.endpoints ?? [],
       needsCsrf: sources?.cookieName !== undefined,
+      credentialCookies: sources?.cookieName ? [sources.cookieName] : [],
       credentialHeaders: sources?.headerName ? [sources.headerName] : [],
     };
   }

@@ -38,5 +38,6 @@ export { disguise } from './method/secured-method.js';
 export * from './security-core.module.js';
 export * from './store/in-memory-security-store.js';
 export * from './store/keys.js';
+export * from './store/record-index.js';
 export * from './store/records.js';
 export * from './store/security-store.js';

@@ -1,6 +1,6 @@
 export * from './authentication/authentication-filter.js';
 export { hasSkippedGuards } from './authentication/guard-filter.js';
-export * from './authentication/login-handlers.js';
+
 export * from './authentication/parameter-decorators.js';
 export type { HttpRequestRule, RequestAuthorizationContext } from './authorization/url-rules.js';
 export { chainEntries, type SecurityChainOptions } from './chain/chain-options.js';
@@ -14,9 +14,13 @@ export { endpointPathSchema, type SecurityEndpoint } from './endpoints/security-
 export type { FirewallOptions } from './firewall/firewall.js';
 export * from './firewall/request-rejected-exception.js';
 export type { HeadersOptions, HstsOptions } from './headers/headers-options.js';
+export * from './login/browser-login.js';
+export * from './login/browser-logins.js';
+export * from './login/login-options.js';
+export { queryOf } from './login/login-page.js';
 export { type LogoutOptions, LogoutSuccessEvent, LogoutSuccessHandler } from './logout/logout-options.js';
 export type { RequestMatcher } from './matching/request-matcher.js';
-export { html, page } from './pages/page.js';
+export { type Html, html, page } from './pages/page.js';
 export {
   AccessDeniedHandler,
   AuthenticationEntryPoint,

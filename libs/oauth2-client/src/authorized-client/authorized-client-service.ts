@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { ClientSettings } from '../client-settings.js';
+import type { ClientRegistration } from '../registration/client-registration.js';
 import type { OAuth2AccessTokenResponse } from '../token/access-token-response.js';
 import { ProviderClient } from '../token/provider-client.js';
 import type { OAuth2AuthorizeRequest } from './authorize-request.js';
 import type { OAuth2AuthorizedClient } from './authorized-client.js';
 import { ClientAuthorizationException } from './client-exceptions.js';
-import { type ClientSlot, toAuthorizedClient } from './client-slots.js';
+import { toAuthorizedClient } from './client-slots.js';
 import { DefaultAuthorizedClientManager } from './default-manager.js';
 import { type StoredClient, toStored } from './stored-client.js';
 
@@ -71,13 +72,13 @@ export class StoreAuthorizedClientService extends OAuth2AuthorizedClientService 
     return slot.withLock(async () => {
       const stored = await slot.get();
       if (!stored) return false;
-      await this.revoke(slot, stored);
+      await this.revoke(slot.context.clientRegistration, stored);
       await slot.take();
       return true;
     });
   }
 
-  async revoke({ context: { clientRegistration } }: ClientSlot, { accessToken, refreshToken }: StoredClient) {
+  async revoke(clientRegistration: ClientRegistration, { accessToken, refreshToken }: StoredClient) {
     const unless =
       (...harmless: string[]) =>
       (error: unknown) => {

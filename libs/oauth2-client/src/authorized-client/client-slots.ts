@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { issuerOf } from 'nest-security/oauth2-core';
-import { type Authentication, keyOf, Records, SecurityEnvironment } from 'nest-security/security-core';
-import { BrowserSessions, sessionOf, type SessionReference } from 'nest-security/security-web';
+import { type Authentication, keyOf, RecordIndex, Records, SecurityEnvironment } from 'nest-security/security-core';
+import { BrowserSessions, sessionOf, type SessionReference, SessionRepository } from 'nest-security/security-web';
 import { ClientSettings } from '../client-settings.js';
 import { BUILT_IN_PROVIDERS } from '../grants/built-in-providers.js';
 import { presentedToken } from '../grants/grant-inputs.js';
@@ -81,15 +81,19 @@ export function isSameOwner(one: Owner, other: Owner): boolean {
  */
 @Injectable()
 export class ClientSlots {
-  // Two kinds, so that tokens which can be fetched again never push out one that only a user can get.
+  // Kinds apart, so that tokens which can be fetched again never push out one that only a user can get.
   private readonly ofUsers: Records<StoredClient>;
   private readonly cached: Records<StoredClient>;
+  // These outlive a session that idles out, so the oldest may go.
+  private readonly ofLogins: Records<StoredClient>;
+  private readonly bySession: RecordIndex;
   private readonly passwords: PasswordKeys;
 
   constructor(
     private readonly settings: ClientSettings,
     private readonly requests: TokenRequests,
     private readonly sessions: BrowserSessions,
+    private readonly repository: SessionRepository,
     environment: SecurityEnvironment,
   ) {
     const { authorizedClients, cachedTokens } = environment.limits;
@@ -100,7 +104,21 @@ export class ClientSlots {
       { name: 'cached-client', maxRecords: cachedTokens, evictable: true },
       CLIENT_FORMAT,
     );
+    const ofLogins = { name: 'session-client', maxRecords: authorizedClients, evictable: true };
+    this.ofLogins = new Records(environment, ofLogins, CLIENT_FORMAT);
+    this.bySession = new RecordIndex(environment, { ...ofLogins, name: 'session-client-index' });
     this.passwords = new PasswordKeys(environment);
+  }
+
+  /** Removes the clients that a logged-in session owns. */
+  async takeAllOf({ key: session }: SessionReference): Promise<StoredClient[]> {
+    const keys = (await this.bySession.list(session)).map(({ key }) => key);
+    const { ofLogins, settings } = this;
+    const taken = await Promise.all(
+      keys.map((key) => ofLogins.withLock(key, settings.renewalSeconds, () => ofLogins.take(key))),
+    );
+    await this.bySession.remove(session, keys);
+    return taken.filter((client) => client !== undefined);
   }
 
   ownerOf(registration: ClientRegistration, principal: Authentication | undefined): Owner {
@@ -130,7 +148,8 @@ export class ClientSlots {
     else if (isPassword && hasOwner) key = await this.passwords.keyWithout(baseKey);
 
     const needsUser = grantType === AUTHORIZATION_CODE || isPassword;
-    const records = needsUser && owner.user ? this.ofUsers : this.cached;
+    const login = owner.user && owner.session;
+    const records = login ? this.ofLogins : needsUser && owner.user ? this.ofUsers : this.cached;
     const keptUntil = ({ refreshToken, expiresAt }: StoredClient): number => {
       const forRefresh = needsUser ? Date.now() + this.settings.retentionSeconds * 1000 : expiresAt + SPARE_REFRESH_MS;
       return Math.min(Math.max(expiresAt, refreshToken ? forRefresh : 0), owner.session?.expiresAt ?? Infinity);
@@ -139,14 +158,22 @@ export class ClientSlots {
       key,
       owner,
       context,
-      get: () => records.get(key),
+      get: async () => (login && !(await this.isLive(login)) ? undefined : records.get(key)),
       take: () => records.take(key),
       set: async (client) => {
+        if (login) await this.bySession.add(login.key, { key, expiresAt: login.expiresAt });
         await records.set(key, client, keptUntil(client));
         if (isPassword && hasOwner) await this.passwords.remember(baseKey, key, keptUntil(client));
       },
       withLock: (work) => records.withLock(key, this.settings.renewalSeconds, work),
     };
+  }
+
+  /** An `Authentication` that was kept for later must not get the tokens of a session that has idled out. */
+  private async isLive({ key }: SessionReference): Promise<boolean> {
+    return (
+      this.sessions.of(this.sessions.currentExchange)?.key === key || (await this.repository.find(key)) !== undefined
+    );
   }
 
   private async keyOf(context: OAuth2GrantContext, owner: Owner, attributes: OAuth2GrantContext['attributes']) {

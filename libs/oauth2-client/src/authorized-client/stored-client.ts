@@ -23,8 +23,7 @@ export interface StoredClient {
   readonly refreshToken?: string;
   readonly dpopKey?: DpopKey;
   readonly additionalParameters: Claims;
-  /** The key of the session whose login got these tokens. */
-  readonly loginSession?: string;
+  readonly isFromLogin?: boolean;
 }
 
 interface Circumstances {
@@ -59,7 +58,7 @@ export function toStored(
     refreshToken: response.refreshToken || earlier?.refreshToken,
     dpopKey,
     additionalParameters: { ...earlier?.additionalParameters, ...additionalParameters },
-    loginSession: earlier?.loginSession,
+    isFromLogin: earlier?.isFromLogin,
   };
 }
 

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { isRandomSecret, keyOf, randomSecret, Records, SecurityEnvironment } from 'nest-security/security-core';
-import { ownCookies, type SecurityExchange } from 'nest-security/security-web';
+import { BrowserSessions, ownCookies, type SecurityExchange } from 'nest-security/security-web';
 import { AuthorizationRequestRepository, type OAuth2AuthorizationRequest } from './authorization-request.js';
 
 const COOKIE_START = 'SECURITY_STATE_';
@@ -13,7 +13,10 @@ const COOKIE_START = 'SECURITY_STATE_';
 export class StoreRequestRepository extends AuthorizationRequestRepository {
   private readonly records: Records<OAuth2AuthorizationRequest>;
 
-  constructor(private readonly environment: SecurityEnvironment) {
+  constructor(
+    private readonly environment: SecurityEnvironment,
+    private readonly sessions: BrowserSessions,
+  ) {
     super();
     const kind = { name: 'authorization-request', maxRecords: environment.limits.pendingLogins, evictable: true };
     this.records = new Records(environment, kind, 1);
@@ -31,18 +34,20 @@ export class StoreRequestRepository extends AuthorizationRequestRepository {
 
     const secret = randomSecret();
     await this.records.set(keyOf(secret), request, Date.now() + maxAge * 1000);
-    ownCookies.set(exchange, cookieOf(request.state), secret, {
-      maxAge,
-      sameSite: request.isFormPost ? 'none' : 'lax',
-    });
+    ownCookies.set(exchange, cookieOf(request.state), secret, { maxAge, sameSite: this.sameSiteOf(request, exchange) });
   }
 
   async removeAuthorizationRequest(state: string, exchange: SecurityExchange) {
     const secret = ownCookies.get(exchange.request, cookieOf(state));
     if (!isRandomSecret(secret)) return undefined;
     const request = await this.records.take(keyOf(secret));
-    ownCookies.remove(exchange, cookieOf(state), request?.isFormPost ? 'none' : 'lax');
+    ownCookies.remove(exchange, cookieOf(state), this.sameSiteOf(request, exchange));
     return request;
+  }
+
+  /** As the session's, or a browser that took this cookie and refused that one would log in for ever. */
+  private sameSiteOf(request: OAuth2AuthorizationRequest | undefined, exchange: SecurityExchange) {
+    return request?.isFormPost ? 'none' : this.sessions.sameSiteIn(exchange);
   }
 }
 

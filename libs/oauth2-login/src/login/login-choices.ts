@@ -1,6 +1,6 @@
 import { type ClientRegistration, type ClientRegistrations, usesBrowser } from 'nest-security/oauth2-client';
 import { didYouMean, Faults } from 'nest-security/security-core';
-import type { OAuth2LoginOptions } from '../login-options.js';
+import { type Html, html, publicPath, queryOf, type SecurityExchange } from 'nest-security/security-web';
 
 /** With no scope given, a provider that is known by its issuer alone is asked for an ID token. */
 export function scopesForLogin({ scope, provider }: ClientRegistration): readonly string[] {
@@ -14,6 +14,7 @@ export class LoginChoices {
   constructor(
     private readonly ids: readonly string[] | undefined,
     private readonly registrations: ClientRegistrations,
+    private readonly authorizationPath: string,
   ) {}
 
   offers(registration: ClientRegistration): boolean {
@@ -28,13 +29,24 @@ export class LoginChoices {
     return all.filter((each): each is ClientRegistration => each !== undefined && this.offers(each));
   }
 
+  async links({ request }: SecurityExchange, returnTo: string | undefined): Promise<Html> {
+    const items = (await this.list()).map(({ registrationId, clientName }) => {
+      const path = this.authorizationPath.replace('{registrationId}', encodeURIComponent(registrationId));
+      const href = publicPath(request, path) + queryOf({ continue: returnTo });
+      return html`<li><a class="button" href="${href}">Continue with ${clientName}</a></li>`;
+    });
+    return html`<ul>
+      ${items}
+    </ul>`;
+  }
+
   /** @throws {@link SecurityConfigurationError} for what would fail at the first login. */
-  check(options: OAuth2LoginOptions, place: string, { hasRepository = false, hasUserService = false }): void {
+  check(place: string, { hasRepository = false, hasUserService = false, hasOwnPage = false }): void {
     const faults = new Faults();
     const listed = [...this.registrations.listed.values()].filter(usesBrowser);
     const known = listed.map(({ registrationId }) => registrationId);
 
-    if (hasRepository && !this.ids && !options.loginPage)
+    if (hasRepository && !this.ids && !hasOwnPage)
       faults.add(place, 'The login page cannot list a repository. Set registrations, or a loginPage of your own.');
     if (!hasRepository && known.length === 0)
       faults.add(place, 'It needs a registration with the authorization_code grant in oauth2Client.registrations.');

@@ -1,54 +1,40 @@
 import { type ClientRegistrations, RETURN_SECONDS } from 'nest-security/oauth2-client';
-import {
-  type AccessDeniedException,
-  type AuthenticationException,
-  InsufficientAuthenticationException,
-  type OperatorLog,
-} from 'nest-security/security-core';
+import type { AccessDeniedException, AuthenticationException } from 'nest-security/security-core';
 import {
   type AccessDeniedHandler,
   type AuthenticationEntryPoint,
+  type BrowserLogin,
   type BrowserSessions,
   isNavigation,
   savedTarget,
   type SecurityExchange,
   type SecurityResponse,
+  sessionOf,
 } from 'nest-security/security-web';
 import { loginOf, stepUpsOf } from '../session/login-sessions.js';
 import type { LoginChoices } from './login-choices.js';
-import type { LoginPage } from './login-page.js';
+
 import type { Login } from './login.js';
 
 /** Sends a page navigation to log in, or to log in better. It leaves every other request to the chain's other mechanisms. */
 export class LoginRedirects implements AuthenticationEntryPoint, AccessDeniedHandler {
   constructor(
     private readonly login: Login,
-    private readonly page: LoginPage,
+    private readonly browser: BrowserLogin,
     private readonly choices: LoginChoices,
     private readonly registrations: ClientRegistrations,
     private readonly sessions: BrowserSessions,
-    private readonly log: OperatorLog,
   ) {}
 
   async commence(
     exchange: SecurityExchange,
     exception: AuthenticationException,
   ): Promise<SecurityResponse | undefined> {
-    const { request, authentication } = exchange;
-    // A login cures nothing else, so anything else would go round in circles.
-    const lacksLogin = exception instanceof InsufficientAuthenticationException && !authentication?.authenticated;
-    if (!lacksLogin || !isNavigation(request) || !this.sessions.areOnFor(exchange)) return undefined;
-    if (request.path === this.page.path) {
-      this.log.warn(
-        'login_page_closed',
-        `The login page ${this.page.path} needs a login itself. Give it @PermitAll().`,
-      );
-      return undefined;
-    }
-
-    const [only, second] = this.page.isOwn ? [] : await this.choices.list();
-    if (only && !second) return this.login.start(exchange, only, { returnTo: savedTarget(request) });
-    return this.page.redirect(exchange, savedTarget(request));
+    if (!this.browser.wouldCure(exchange, exception)) return undefined;
+    const { page } = this.browser;
+    const returnTo = savedTarget(exchange.request);
+    const [only, second] = page.ownPath ? [] : await this.choices.list();
+    return only && !second ? this.login.start(exchange, only, { returnTo }) : page.redirect(exchange, returnTo);
   }
 
   async handle(
@@ -60,7 +46,7 @@ export class LoginRedirects implements AuthenticationEntryPoint, AccessDeniedHan
     const session = this.sessions.of(exchange);
     const user = loginOf(session);
     if (acrValues === undefined && maxAgeSeconds === undefined) return undefined;
-    if (!session || !user?.idToken || user !== exchange.authentication || !isNavigation(request)) return undefined;
+    if (!session || !user?.idToken || !sessionOf(exchange.authentication) || !isNavigation(request)) return undefined;
 
     const recent = Date.now() - session.createdAt < RETURN_SECONDS * 1000 ? stepUpsOf(session) : [];
     if (recent.includes(request.path)) return undefined;

@@ -14,21 +14,19 @@ import {
   type SecurityEnvironment,
 } from 'nest-security/security-core';
 import {
-  type AuthenticationFailureHandler,
-  type AuthenticationSuccessHandler,
+  type BrowserLogin,
   type BrowserSessions,
-  publicPath,
   redirectTo,
   type SecurityExchange,
   type SecurityResponse,
 } from 'nest-security/security-web';
+import type { ProviderLogout } from '../logout/provider-logout.js';
 import type { LoginSessions } from '../session/login-sessions.js';
 import { verifyIdToken } from '../tokens/id-token.js';
 import type { ProviderTokens } from '../tokens/provider-tokens.js';
 import type { UserLoader } from '../user/user-loader.js';
 import { type LoginChoices, scopesForLogin } from './login-choices.js';
 import { asRefusal, OAuth2AuthenticationException } from './login-exception.js';
-import type { LoginPage } from './login-page.js';
 
 export interface LoginTrip extends Trip {
   /** The key of the browser's session. A posted callback comes without its cookie. */
@@ -39,11 +37,9 @@ export interface LoginTrip extends Trip {
 
 export interface LoginParts {
   readonly choices: LoginChoices;
-  readonly page: LoginPage;
+  readonly browser: BrowserLogin;
   readonly users: UserLoader;
-  readonly defaultSuccessUrl: string;
-  readonly successHandler: AuthenticationSuccessHandler | undefined;
-  readonly failureHandler: AuthenticationFailureHandler | undefined;
+  readonly providerLogout: ProviderLogout | undefined;
   readonly flow: AuthorizationFlow;
   readonly tokens: ProviderTokens;
   readonly sessions: BrowserSessions;
@@ -67,8 +63,8 @@ export class Login implements LoginTrips {
     { returnTo, mark }: Pick<Trip, 'returnTo' | 'mark'>,
     stepUp?: { readonly paths: readonly string[]; readonly demands: OAuth2Parameters },
   ): Promise<SecurityResponse> {
-    const { flow, page, sessions } = this.parts;
-    const saved = page.takeTarget(exchange);
+    const { flow, browser, sessions } = this.parts;
+    const saved = browser.page.takeTarget(exchange);
     const trip: LoginTrip = {
       purpose: 'login',
       returnTo: returnTo ?? saved,
@@ -81,10 +77,10 @@ export class Login implements LoginTrips {
   }
 
   async complete(exchange: SecurityExchange, callback: Callback | undefined): Promise<SecurityResponse> {
-    const { environment, sessions, successHandler, defaultSuccessUrl } = this.parts;
+    const { environment, sessions, browser } = this.parts;
     if (!callback) {
       // The Back button, or a bookmark.
-      if (sessions.of(exchange)?.authentication) return redirectTo(publicPath(exchange.request, defaultSuccessUrl));
+      if (sessions.of(exchange)?.authentication) return redirectTo(browser.landing(exchange));
       const detail =
         'The browser has no request with that state. It may have expired, or started under another host name.';
       return this.fail(
@@ -93,25 +89,17 @@ export class Login implements LoginTrips {
       );
     }
 
-    let authentication: Authentication;
+    const { registration, trip } = callback;
     try {
-      authentication = await this.logIn(exchange, callback as Callback<LoginTrip>);
-    } catch (error) {
-      const refusal = asRefusal(callback.registration, error);
-      if (!refusal) throw error;
-      return this.fail(exchange, refusal, callback.trip.returnTo);
-    }
-
-    const target = publicPath(exchange.request, callback.trip.returnTo ?? defaultSuccessUrl);
-    try {
-      const answer = await successHandler?.onAuthenticationSuccess(exchange, authentication, target);
+      const authentication = await this.logIn(exchange, callback as Callback<LoginTrip>);
+      const answer = await browser.succeed(exchange, authentication, trip.returnTo);
+      this.parts.providerLogout?.remember(exchange, authentication);
       environment.events.publish(new AuthenticationSuccessEvent(authentication));
-      return answer ?? redirectTo(target);
+      return answer;
     } catch (error) {
-      await sessions.end(exchange, 'ended');
-      const refusal = asRefusal(callback.registration, error);
+      const refusal = asRefusal(registration, error);
       if (!refusal) throw error;
-      return this.fail(exchange, refusal, callback.trip.returnTo);
+      return this.fail(exchange, refusal, trip.returnTo);
     }
   }
 
@@ -125,16 +113,15 @@ export class Login implements LoginTrips {
         ? undefined
         : await verifyIdToken(tokens, registration, response.additionalParameters?.id_token, sent);
     const unsigned = Object.fromEntries([...parameters].filter(([name]) => !PROTOCOL_PARAMETERS.includes(name)));
-    const user = await users.load(registration, stored, id, unsigned);
+    const user = await users.load(registration, stored, id, { previous: undefined, unsignedParameters: unsigned });
     return loginSessions.start(exchange, registration, user, stored, trip);
   }
 
   private async fail(exchange: SecurityExchange, exception: AuthenticationException, returnTo?: string) {
-    const { environment, failureHandler, page } = this.parts;
+    const { environment, browser } = this.parts;
     environment.log.warn(exception.code, exception.detail ?? `A login was refused: ${exception.message}`);
     const attempt = new Authentication({ details: { remoteAddress: exchange.request.remoteAddress } });
     environment.events.publish(new AuthenticationFailureEvent(attempt, exception));
-    const answer = await failureHandler?.onAuthenticationFailure(exchange, exception);
-    return answer ?? page.redirect(exchange, returnTo, exception.code);
+    return (await browser.onFailure(exchange, exception)) ?? browser.page.redirect(exchange, returnTo, exception.code);
   }
 }

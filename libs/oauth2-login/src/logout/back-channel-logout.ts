@@ -2,12 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { type ClientRegistration, ClientRegistrations } from 'nest-security/oauth2-client';
 import { BadJwtException, isJsonObject } from 'nest-security/oauth2-core';
 import { keyOf, quote, Records, SecurityEnvironment } from 'nest-security/security-core';
-import {
-  LogoutSuccessEvent,
-  type SecurityEndpoint,
-  type SecurityResponse,
-  SessionRepository,
-} from 'nest-security/security-web';
+import { LogoutSuccessEvent, type SecurityEndpoint, type SecurityResponse } from 'nest-security/security-web';
+import { scopesForLogin } from '../login/login-choices.js';
 import { LoginSessions } from '../session/login-sessions.js';
 import { badToken, ProviderTokens, skewOf } from '../tokens/provider-tokens.js';
 
@@ -37,7 +33,7 @@ export class BackChannelLogout {
     private readonly registrations: ClientRegistrations,
     private readonly tokens: ProviderTokens,
     private readonly loginSessions: LoginSessions,
-    private readonly repository: SessionRepository,
+
     private readonly environment: SecurityEnvironment,
   ) {
     const kind = { name: 'logout-token', maxRecords: environment.limits.replayMarks, evictable: false };
@@ -46,6 +42,7 @@ export class BackChannelLogout {
 
   private async answer(registration: ClientRegistration, tokens: readonly string[]): Promise<SecurityResponse> {
     try {
+      if (!scopesForLogin(registration).includes('openid')) throw badToken('It logs nobody in by OpenID Connect.');
       if (tokens.length !== 1) throw badToken('The form must have exactly one logout_token.');
       await this.logOut(registration, tokens[0]!);
       return { status: 200, headers: NO_STORE };
@@ -74,10 +71,8 @@ export class BackChannelLogout {
     if (!(await this.marks.add(mark, undefined, goodUntil)))
       throw new BadJwtException('The token has been used before.', { code: 'logout_token_replayed' });
     try {
-      for (const { key, authentication } of await this.loginSessions.meantBy(issuer, registration, user, session)) {
-        if (await this.repository.end(key, 'ended'))
-          this.environment.events.publish(new LogoutSuccessEvent(authentication!));
-      }
+      for (const authentication of await this.loginSessions.endForProvider(issuer, registration, user, session))
+        this.environment.events.publish(new LogoutSuccessEvent(authentication));
     } catch (error) {
       // So that the provider can try again.
       await this.marks.delete(mark);

@@ -7,7 +7,7 @@ import {
   type StoredClient,
 } from 'nest-security/oauth2-client';
 import { Jwt, type JwtInit } from 'nest-security/oauth2-core';
-import { type Authentication, keyOf } from 'nest-security/security-core';
+import { type Authentication, keyOf, Records, SecurityEnvironment } from 'nest-security/security-core';
 import {
   BrowserSessions,
   type SecurityExchange,
@@ -15,11 +15,14 @@ import {
   SessionCodec,
   SessionRepository,
 } from 'nest-security/security-web';
+import { OAuth2AuthenticationException } from '../login/login-exception.js';
 import type { LoginTrip } from '../login/login.js';
 import { OAuth2AuthenticationToken } from '../user/oauth2-authentication-token.js';
 import { OAuth2User, type OAuth2UserInit, OidcUser } from '../user/oauth2-user.js';
 
 type LoginToken = OAuth2AuthenticationToken<OAuth2UserInit>;
+
+const LOGIN_UNDER_WAY_MS = 300_000;
 
 interface LoginAttributes {
   /** The provider's session at login. A refreshed ID token may leave it out. */
@@ -39,6 +42,8 @@ export function loginOf(session: Session | undefined): LoginToken | undefined {
 @Injectable()
 export class LoginSessions {
   revokesTokens = false;
+  /** When the provider last logged out a `sub` or a `sid`. */
+  private readonly providerLogouts: Records<number>;
 
   constructor(
     private readonly sessions: BrowserSessions,
@@ -47,7 +52,10 @@ export class LoginSessions {
     private readonly slots: ClientSlots,
     private readonly clients: StoreAuthorizedClientService,
     codec: SessionCodec,
+    environment: SecurityEnvironment,
   ) {
+    const kind = { name: 'provider-logout', maxRecords: environment.limits.replayMarks, evictable: false };
+    this.providerLogouts = new Records(environment, kind, 1);
     // These names are part of the stored format.
     codec.register(OAuth2AuthenticationToken, 'OAuth2AuthenticationToken');
     codec.register(OAuth2User, 'OAuth2User');
@@ -71,21 +79,49 @@ export class LoginSessions {
     const { sub, sid } = user.idToken?.claims ?? {};
     const attributes: LoginAttributes = { sid: typeof sid === 'string' ? sid : undefined, stepUps };
     const known = Object.entries({ sub, sid: attributes.sid }).filter(([, value]) => value !== undefined);
+    const tags = known.map(([claim, value]) => tagOf(user.issuer!, registration, claim, value));
     const session = await this.sessions.start(exchange, {
       authentication: user,
       attributes: { oauth2Login: attributes },
-      tags: known.map(([claim, value]) => tagOf(user.issuer!, registration, claim, value)),
-      prepare: async ({ key, authentication }) => {
-        const slot = await this.slotOf(registration, authentication!);
-        await slot.withLock(() => slot.set({ ...tokens, loginSession: key }));
+      tags,
+      prepare: async ({ authentication: principal }) => {
+        const endedAt = await Promise.all(tags.map((tag) => this.providerLogouts.get(tag)));
+        if (endedAt.some((time) => time !== undefined && time > tokens.issuedAt))
+          throw new OAuth2AuthenticationException(
+            registration,
+            'login_required',
+            'The provider logged the user out meanwhile.',
+          );
+        const owner = this.slots.ownerOf(registration, principal);
+        const slot = await this.slots.slotOf({ clientRegistration: registration, principal, attributes: {} }, owner);
+        await slot.withLock(() => slot.set({ ...tokens, isFromLogin: true }));
         if (earlierSession) await this.repository.end(earlierSession, 'replaced');
       },
     });
     return session.authentication!;
   }
 
-  /** The sessions that a logout token means (OpenID Connect Back-Channel Logout §2.4). */
-  async meantBy(issuer: string, registration: ClientRegistration, sub: string | undefined, sid: string | undefined) {
+  /** Ends what a logout token means, and any such login that is still under way. @returns whose sessions ended. */
+  async endForProvider(
+    issuer: string,
+    registration: ClientRegistration,
+    sub: string | undefined,
+    sid: string | undefined,
+  ) {
+    const tag = sid === undefined ? tagOf(issuer, registration, 'sub', sub) : tagOf(issuer, registration, 'sid', sid);
+    await this.providerLogouts.set(tag, Date.now(), Date.now() + LOGIN_UNDER_WAY_MS);
+    const sessions = await this.meantBy(issuer, registration, sub, sid);
+    const ended = await Promise.all(sessions.map(({ key }) => this.repository.end(key, 'ended')));
+    return sessions.filter((_, at) => ended[at]).map(({ authentication }) => authentication!);
+  }
+
+  /** OpenID Connect Back-Channel Logout §2.4. */
+  private async meantBy(
+    issuer: string,
+    registration: ClientRegistration,
+    sub: string | undefined,
+    sid: string | undefined,
+  ) {
     if (sub === undefined) return this.repository.findByTag(tagOf(issuer, registration, 'sid', sid));
     const ofUser = await this.repository.findByTag(tagOf(issuer, registration, 'sub', sub));
     // One whose login had no sid could be any of the provider's.
@@ -94,16 +130,11 @@ export class LoginSessions {
 
   private async removeTokens(session: Session, revokes: boolean): Promise<void> {
     const user = loginOf(session);
-    const registration = user && (await this.registrations.find(user.authorizedClientRegistrationId));
-    if (!registration || registration.loginTokensPer === 'user') return;
-    const slot = await this.slotOf(registration, user);
-    const tokens = await slot.withLock(() => slot.take());
-    if (tokens && revokes) await this.clients.revoke(slot, tokens);
-  }
-
-  private slotOf(clientRegistration: ClientRegistration, principal: Authentication) {
-    const owner = this.slots.ownerOf(clientRegistration, principal);
-    return this.slots.slotOf({ clientRegistration, principal, attributes: {} }, owner);
+    if (!user) return;
+    const removed = await this.slots.takeAllOf(session);
+    if (!revokes) return;
+    const registration = await this.registrations.require(user.authorizedClientRegistrationId);
+    await Promise.all(removed.map((tokens) => this.clients.revoke(registration, tokens)));
   }
 }
 

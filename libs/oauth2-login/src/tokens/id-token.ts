@@ -27,10 +27,10 @@ export function verifyRefreshedIdToken(
   tokens: ProviderTokens,
   registration: ClientRegistration,
   token: unknown,
-  earlier: VerifiedToken,
+  earlier: VerifiedToken & { readonly isSameLogin: boolean },
 ): Promise<VerifiedToken> {
   return verify(tokens, registration, token, ({ jwt, issuer }) => {
-    const { nonce } = earlier.jwt.claims;
+    const nonce = earlier.isSameLogin ? earlier.jwt.claims.nonce : undefined;
     // An earlier refresh may have left the nonce out.
     if (jwt.claims.nonce !== undefined && nonce !== undefined && jwt.claims.nonce !== nonce)
       throw wrongNonce(registration);

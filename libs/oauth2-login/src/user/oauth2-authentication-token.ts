@@ -1,4 +1,4 @@
-import type { Jwt } from 'nest-security/oauth2-core';
+import type { Claims, Jwt } from 'nest-security/oauth2-core';
 import { Authentication } from 'nest-security/security-core';
 import type { OAuth2User, OAuth2UserInit } from './oauth2-user.js';
 
@@ -16,8 +16,10 @@ export class OAuth2AuthenticationToken<
   Principal extends OAuth2UserInit = OAuth2User,
 > extends Authentication<Principal> {
   readonly authorizedClientRegistrationId: string;
-  /** The latest one, if the login was by OpenID Connect. Step-up rules read it, whatever the principal is. */
+  /** Set if the login was by OpenID Connect. A refresh may replace it. */
   readonly idToken: Jwt | undefined;
+  /** `acr`, `amr` and `auth_time` as they were at login. Step-up rules read these, whatever the principal is. */
+  readonly loginClaims: Claims;
 
   constructor({
     principal,
@@ -28,5 +30,7 @@ export class OAuth2AuthenticationToken<
     super({ name: principal.name, principal, authorities: principal.authorities, authenticated: true, issuer });
     this.authorizedClientRegistrationId = authorizedClientRegistrationId;
     this.idToken = idToken;
+    const { acr, amr, auth_time } = idToken?.claims ?? {};
+    this.loginClaims = { acr, amr, auth_time };
   }
 }

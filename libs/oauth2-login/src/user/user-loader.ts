@@ -28,7 +28,7 @@ export class UserLoader {
     clientRegistration: ClientRegistration,
     tokens: StoredClient,
     id: VerifiedToken | undefined,
-    unsignedParameters: OAuth2UserRequest['unsignedParameters'],
+    occasion: Pick<OAuth2UserRequest, 'previous' | 'unsignedParameters'>,
   ): Promise<OAuth2AuthenticationToken<OAuth2UserInit>> {
     const request: OAuth2UserRequest = {
       clientRegistration,
@@ -36,7 +36,7 @@ export class UserLoader {
       accessToken: toAccessToken(tokens),
       idToken: id?.jwt,
       additionalParameters: tokens.additionalParameters,
-      unsignedParameters,
+      ...occasion,
     };
     const loadStandardUser = () => this.standardUser(request, tokens);
     try {

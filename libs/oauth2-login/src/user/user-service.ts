@@ -1,6 +1,6 @@
 import type { ClientRegistration, OAuth2AccessToken } from 'nest-security/oauth2-client';
 import type { Claims, Jwt } from 'nest-security/oauth2-core';
-import type { Awaitable } from 'nest-security/security-core';
+import type { Authentication, Awaitable } from 'nest-security/security-core';
 import type { OAuth2User, OAuth2UserInit } from './oauth2-user.js';
 
 /** What a provider gave at a login, or at a refresh that brought a new ID token. */
@@ -11,6 +11,8 @@ export interface OAuth2UserRequest {
   readonly accessToken: OAuth2AccessToken;
   /** Verified. `undefined` for plain OAuth2. */
   readonly idToken: Jwt | undefined;
+  /** At a refresh, the user as they were. `undefined` at a login. */
+  readonly previous: Authentication | undefined;
   /** The other members of the token reply. */
   readonly additionalParameters: Claims;
   /** The callback's other parameters, such as Apple's `user`. Nobody signed them: the browser can have changed them. */

@@ -28,7 +28,7 @@ export interface BearerTokenOptions {
    * @defaultValue false
    */
   readonly allowFormParameter?: boolean;
-  /** Reads this cookie if the request has no other token and no `Authorization` header. It switches CSRF protection on. */
+  /** Reads this cookie if the request has no other token, session or `Authorization` header. It switches CSRF protection on. */
   readonly cookieName?: string;
 }
 
@@ -52,7 +52,8 @@ export function tokenFinder(options: BearerTokenOptions): FindToken {
   // The browser adds the cookie unasked, so beside other credentials it is no second token.
   return (exchange) =>
     andThen(findSent(exchange), (sent) => {
-      if (sent !== undefined || exchange.request.headers.authorization !== undefined) return sent;
+      if (sent !== undefined || exchange.authentication || exchange.request.headers.authorization !== undefined)
+        return sent;
       const token = cookiesOf(exchange.request)[cookieName];
       return token ? checkSyntax(token) : undefined;
     });

@@ -53,6 +53,11 @@ export class Authentication<Principal = unknown> {
   /** A copy of the same class with these parts changed. A subclass with `#private` fields must override it. */
   with(changes: Pick<AuthenticationInit, 'credentials' | 'details' | 'issuer'>): this {
     const copy: this = Object.assign(Object.create(Object.getPrototypeOf(this)), this);
+    // What we attach out of sight, such as the caller's session, stays with them.
+    for (const key of Object.getOwnPropertySymbols(this)) {
+      if (!Object.hasOwn(copy, key))
+        Object.defineProperty(copy, key, { value: Reflect.get(this, key), configurable: true });
+    }
     if ('details' in changes) Object.assign(copy, { details: changes.details });
     if ('issuer' in changes) Object.assign(copy, { issuer: changes.issuer });
     keepCredentials(copy, 'credentials' in changes ? changes.credentials : this.credentials);

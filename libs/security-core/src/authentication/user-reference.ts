@@ -1,3 +1,4 @@
+import { keyOf } from '../store/keys.js';
 import { Authentication } from './authentication.js';
 
 /**
@@ -5,6 +6,14 @@ import { Authentication } from './authentication.js';
  * less: each method that takes one tells how it reads it.
  */
 export type UserReference = string | { readonly name: string; readonly issuer?: string | undefined };
+
+/**
+ * What a user's records are found by. A name alone stands for the users of that name at every provider.
+ * @internal
+ */
+export function userTag(user: UserReference): string {
+  return typeof user === 'string' ? keyOf('name', user) : keyOf('user', user.name, user.issuer ?? null);
+}
 
 /**
  * A principal or an entity has a `name` too, but one that others may share, and no issuer.

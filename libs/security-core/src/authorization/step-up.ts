@@ -36,6 +36,6 @@ export function isMaxAge(seconds: unknown): seconds is number {
 
 function claimOf({ authentication }: RuleInput, name: string): unknown {
   const principal = authentication.principal as { attributes?: Record<string, unknown> } | null | undefined;
-  const { idToken } = authentication as { idToken?: { claims: Record<string, unknown> } };
-  return (accessTokenOf(authentication)?.claims ?? idToken?.claims ?? principal?.attributes)?.[name];
+  const { loginClaims } = authentication as { loginClaims?: Record<string, unknown> };
+  return (accessTokenOf(authentication)?.claims ?? loginClaims ?? principal?.attributes)?.[name];
 }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Components, configurationError, Faults } from 'nest-security/security-core';
 import { CsrfExemptionFilter, CsrfFilter } from '../csrf/csrf-filter.js';
+import { BrowserLogins } from '../login/browser-logins.js';
 import { type LogoutOptions, LogoutSuccessHandler } from '../logout/logout-options.js';
 import { Logout } from '../logout/logout.js';
 import { BrowserSessions } from '../session/browser-sessions.js';
@@ -10,12 +11,13 @@ import type { Exchange } from './exchange.js';
 import type { FilterRegistration } from './filter-order.js';
 import type { ChainSetup, SecurityContribution } from './security-configurer.js';
 
-/** Adds sessions, CSRF protection and logout to a chain whose options or mechanisms ask for them. */
+/** Adds sessions, CSRF protection, the login page and logout to a chain whose options or mechanisms ask for them. */
 @Injectable()
 export class BrowserSupport {
   constructor(
     private readonly sessions: BrowserSessions,
     private readonly codec: SessionCodec,
+    private readonly logins: BrowserLogins,
     private readonly components: Components,
   ) {}
 
@@ -24,7 +26,9 @@ export class BrowserSupport {
     const isAmbient = session.length > 0 || mechanisms.some(({ needsCsrf }) => needsCsrf);
     return {
       filters: [...session, ...csrfFilters(chain, mechanisms, isAmbient)],
-      endpoints: (await this.logoutOf(chain, mechanisms))?.endpoints ?? [],
+      endpoints: [this.logins.pageOf(chain), await this.logoutOf(chain, mechanisms)].flatMap(
+        (each) => each?.endpoints ?? [],
+      ),
     };
   }
 
@@ -44,8 +48,12 @@ export class BrowserSupport {
         .filter(Boolean)
         .map((each) => this.components.resolve<LogoutSuccessHandler>(each, place, 'onLogoutSuccess')),
     );
-    const options: LogoutOptions = Object.assign({}, ...defaults, own);
-    const deleteCookies = [...defaults, own].flatMap((each) => each.deleteCookies ?? []);
+    const page = this.logins.pageOf(chain);
+    const options: LogoutOptions = Object.assign({ logoutSuccessUrl: page && `${page.path}?logout` }, ...defaults, own);
+    const deleteCookies = [
+      ...[...defaults, own].flatMap((each) => each.deleteCookies ?? []),
+      ...mechanisms.flatMap(({ credentialCookies = [] }) => credentialCookies),
+    ];
     return new Logout({ ...options, deleteCookies }, handlers, this.sessions);
   }
 

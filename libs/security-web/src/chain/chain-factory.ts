@@ -13,6 +13,7 @@ import { AnonymousFilter } from '../authentication/anonymous-filter.js';
 import { GuardFilter } from '../authentication/guard-filter.js';
 import { AuthorizationFilter } from '../authorization/authorization-filter.js';
 import { compileUrlRules } from '../authorization/url-rules.js';
+import { cookieNameSchema } from '../cookies/browser-cookies.js';
 import { endpointSchema } from '../endpoints/security-endpoint.js';
 import { SecurityHeaders } from '../headers/security-headers.js';
 import { logoutSchema } from '../logout/logout-options.js';
@@ -93,6 +94,7 @@ export class ChainFactory {
       needsSession: option.flag,
       needsCsrf: option.flag,
       logout: logoutSchema,
+      credentialCookies: option.list(cookieNameSchema, { mayBeEmpty: true }),
       credentialHeaders: option.list(option.headerName, { mayBeEmpty: true }),
     });
 

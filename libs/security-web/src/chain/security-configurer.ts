@@ -33,6 +33,8 @@ export interface SecurityContribution {
   readonly needsCsrf?: boolean;
   /** Switches logout on, with these as its defaults. A success handler here is asked after the chain's own. */
   readonly logout?: LogoutOptions;
+  /** Adds to `logout.deleteCookies`. */
+  readonly credentialCookies?: readonly string[];
   /** Adds to `csrf.credentialHeaders`. */
   readonly credentialHeaders?: readonly string[];
 }

@@ -51,7 +51,9 @@ export class Logout {
   }
 
   private async logOut(exchange: Exchange): Promise<SecurityResponse> {
-    const { request, session, caller } = exchange;
+    const { request, session, caller, csrfDoubt } = exchange;
+    // A header exempts only its own caller, and this is about the cookies that were held back.
+    if (csrfDoubt?.cookie !== undefined) throw csrfDoubt.refusal;
     const authentication = session?.authentication ?? (caller?.authenticated ? caller : undefined);
     await this.sessions.end(exchange, 'logout');
     exchange.hasAmbientCaller = false;

@@ -37,6 +37,10 @@ export class BrowserSessions {
     return (exchange as Exchange).sessionSettings !== undefined;
   }
 
+  sameSiteIn(exchange: SecurityExchange): SessionSettings['sameSite'] | undefined {
+    return (exchange as Exchange).sessionSettings?.sameSite;
+  }
+
   of(exchange: SecurityExchange | undefined): Session | undefined {
     return (exchange as Exchange | undefined)?.session;
   }
@@ -45,7 +49,7 @@ export class BrowserSessions {
   resume(exchange: Exchange, settings: SessionSettings): Promise<void> | undefined {
     exchange.sessionSettings = settings;
     const id = ownCookies.get(exchange.request, settings.cookieName);
-    return isRandomSecret(id) ? this.load(exchange, keyOf(id)) : undefined;
+    return isRandomSecret(id) ? this.load(exchange, keyOf(settings.cookieName, id)) : undefined;
   }
 
   /** Always with a new id, so that one which was planted in the browser is worth nothing (session fixation). */
@@ -54,7 +58,8 @@ export class BrowserSessions {
     const { cookieName, sameSite, idleTimeoutSeconds, absoluteTimeoutSeconds } = sessionSettings!;
     const [id, now] = [randomSecret(), Date.now()];
     const session = await this.repository.create({
-      key: keyOf(id),
+      // With the name, so that an id is worth nothing in a chain that has a cookie of its own.
+      key: keyOf(cookieName, id),
       authentication,
       createdAt: now,
       lastAccessedAt: now,

@@ -4,8 +4,9 @@ import {
   checkUserReference,
   SecurityContextHolder,
   type UserReference,
+  userTag,
 } from 'nest-security/security-core';
-import { SessionRepository, userTag } from './session-repository.js';
+import { SessionRepository } from './session-repository.js';
 import { endOf, sessionOf } from './session.js';
 
 /** One live session of a user. */

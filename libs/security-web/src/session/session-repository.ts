@@ -2,14 +2,15 @@ import { Injectable } from '@nestjs/common';
 import {
   type Authentication,
   describeError,
-  keyOf,
+  LOCK_WAIT_SECONDS,
   quote,
+  RecordIndex,
   Records,
   SecurityEnvironment,
-  type UserReference,
+  userTag,
 } from 'nest-security/security-core';
 import { SessionCodec, UnknownClassError } from './session-codec.js';
-import { LOCK_WAIT_SECONDS, SessionIndex } from './session-index.js';
+
 import { endOf, type Session, withSession } from './session.js';
 
 type StoredSession = Omit<Session, 'key' | 'authentication'> & { readonly authentication?: unknown };
@@ -20,10 +21,8 @@ type StoredSession = Omit<Session, 'key' | 'authentication'> & { readonly authen
  */
 export type SessionEnd = 'logout' | 'replaced' | 'ended';
 
-/** A name alone finds the users of that name at every provider. */
-export function userTag(user: UserReference): string {
-  return typeof user === 'string' ? keyOf('name', user) : keyOf('user', user.name, user.issuer ?? null);
-}
+// A session has several tags, and they stay until its absolute timeout even if it idles out sooner.
+const TAGS_PER_SESSION = 10;
 
 /**
  * Sessions in the store. Each change reads the session again under its lock, so none brings an ended session back.
@@ -34,7 +33,7 @@ export class SessionRepository {
   // Two kinds, so that anonymous visitors can never take the room of a logged-in user.
   private readonly ofUsers: Records<StoredSession>;
   private readonly ofVisitors: Records<StoredSession>;
-  private readonly index: SessionIndex;
+  private readonly index: RecordIndex;
   private readonly endListeners: ((session: Session, how: SessionEnd) => Promise<void>)[] = [];
 
   constructor(
@@ -48,7 +47,11 @@ export class SessionRepository {
       { name: 'anonymous-session', maxRecords: anonymousSessions, evictable: true },
       1,
     );
-    this.index = new SessionIndex(environment);
+    this.index = new RecordIndex(environment, {
+      name: 'session-index',
+      maxRecords: sessions * TAGS_PER_SESSION,
+      evictable: false,
+    });
   }
 
   /** The listener tidies up after a session. Its failure is logged, since the session is gone by then. */
@@ -72,7 +75,6 @@ export class SessionRepository {
     const tags = ownTag ? [ownTag, userTag(authentication.name), ...rest.tags] : [];
     const stored = { ...rest, tags, authentication: authentication && this.codec.encode(authentication) };
 
-    // The index comes first, so that no session exists which could not be found and ended.
     const earlier = await Promise.all(tags.map((tag) => this.index.add(tag, { key, expiresAt: stored.expiresAt })));
     await this.write(key, stored);
     for (const [at, tag] of tags.entries()) {
@@ -152,11 +154,12 @@ export class SessionRepository {
       const decoded = this.codec.decode(stored.authentication) as Authentication | undefined;
       return { ...stored, key, authentication: decoded && withSession(decoded, { ...stored, key }) };
     } catch (error) {
-      if (!(error instanceof UnknownClassError)) throw error;
-      this.environment.log.error(
-        'principal_class_unknown',
-        `A session holds the class ${quote(error.message)}, so it counts as none here. Add that to session.principalClasses.`,
-      );
+      // As none, it keeps nobody from logging in again.
+      const reason =
+        error instanceof UnknownClassError
+          ? `It holds the class ${quote(error.message)}. Add that to session.principalClasses.`
+          : `A fromJSON() failed: ${describeError(error)}`;
+      this.environment.log.error('session_unreadable', `A session counts as none here. ${reason}`);
       return undefined;
     }
   }

@@ -1,4 +1,5 @@
 import { Global, Module } from '@nestjs/common';
+import { BrowserLogins } from '../login/browser-logins.js';
 import { BrowserSessions } from './browser-sessions.js';
 import { SessionCodec } from './session-codec.js';
 import { SessionRegistry, StoreSessionRegistry } from './session-registry.js';
@@ -10,8 +11,9 @@ import { SessionRepository } from './session-repository.js';
     SessionCodec,
     SessionRepository,
     BrowserSessions,
+    BrowserLogins,
     { provide: SessionRegistry, useClass: StoreSessionRegistry },
   ],
-  exports: [SessionCodec, SessionRepository, BrowserSessions, SessionRegistry],
+  exports: [SessionCodec, SessionRepository, BrowserSessions, BrowserLogins, SessionRegistry],
 })
 export class SessionModule {}
