@@ -1,38 +1,50 @@
-// Compares the built public API with etc/nest-security.api.md, or with --update rewrites that file.
+// Compares the built public API with the reports in etc/, or with --update rewrites them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import ts from 'typescript';
 
+// These are reached by subpath only, so each has a report of its own.
+const SUBPATH_ONLY = ['ldap', 'passport'];
+
 const entryOf = (lib) => resolve(`dist/libs/${lib}/src/index.d.ts`);
 const compilerOptions = { module: 'nodenext', target: 'ES2023', types: ['node'], strict: true, skipLibCheck: true };
 const faults = [];
 
-const config = ExtractorConfig.prepare({
-  configObject: {
-    projectFolder: resolve('.'),
-    mainEntryPointFilePath: entryOf('nest-security'),
-    compiler: { overrideTsconfig: { compilerOptions, files: [entryOf('nest-security')] } },
-    apiReport: { enabled: true, reportFolder: resolve('etc'), reportTempFolder: resolve('.cache/api') },
-    newlineKind: 'lf',
-    messages: {
-      extractorMessageReporting: {
-        default: { logLevel: 'error' },
-        'ae-missing-release-tag': { logLevel: 'none' },
-        'ae-unresolved-link': { logLevel: 'none' },
-        'ae-undocumented': { logLevel: 'none' },
+for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
+  const config = ExtractorConfig.prepare({
+    configObject: {
+      projectFolder: resolve('.'),
+      mainEntryPointFilePath: entryOf(lib),
+      compiler: { overrideTsconfig: { compilerOptions, files: [entryOf(lib)] } },
+      apiReport: {
+        enabled: true,
+        reportFileName: lib,
+        reportFolder: resolve('etc'),
+        reportTempFolder: resolve('.cache/api'),
+      },
+      newlineKind: 'lf',
+      messages: {
+        extractorMessageReporting: {
+          default: { logLevel: 'error' },
+          'ae-missing-release-tag': { logLevel: 'none' },
+          'ae-unresolved-link': { logLevel: 'none' },
+          'ae-undocumented': { logLevel: 'none' },
+          // Their types from other libs are the root entry's.
+          ...(SUBPATH_ONLY.includes(lib) && { 'ae-forgotten-export': { logLevel: 'none', addToApiReportFile: false } }),
+        },
       },
     },
-  },
-  packageJsonFullPath: resolve('package.json'),
-});
-if (!Extractor.invoke(config, { localBuild: process.argv.includes('--update') }).succeeded) {
-  faults.push('The API report does not hold. If the change is meant, run: npm run api');
+    packageJsonFullPath: resolve('package.json'),
+  });
+  if (!Extractor.invoke(config, { localBuild: process.argv.includes('--update') }).succeeded) {
+    faults.push(`The API report of ${lib} does not hold. If the change is meant, run: npm run api`);
+  }
+  if (/(?<!')\bany\b/.test(readFileSync(`etc/${lib}.api.md`, 'utf8'))) faults.push(`The API of ${lib} has an "any".`);
 }
-if (/(?<!')\bany\b/.test(readFileSync('etc/nest-security.api.md', 'utf8'))) faults.push('The public API has an "any".');
 
-// The report covers the root entry, so a name that a subpath exports must be there too, or be marked @internal.
-const libs = readdirSync('libs');
+// So a name that any other subpath exports must be in the root entry too, or be marked @internal.
+const libs = readdirSync('libs').filter((lib) => !SUBPATH_ONLY.includes(lib));
 const program = ts.createProgram(libs.map(entryOf), ts.convertCompilerOptionsFromJson(compilerOptions, '.').options);
 const checker = program.getTypeChecker();
 const exportsOf = (lib) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entryOf(lib))));

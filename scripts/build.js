@@ -22,6 +22,8 @@ await build({
   platform: 'node',
   target: 'node20',
   keepNames: true,
+  // The test runners that need this copy have no import() either.
+  supported: { 'dynamic-import': false },
   external: ['nest-security', ...installed],
 });
 

@@ -11,7 +11,11 @@ const MAY_IMPORT = {
   'oauth2-resource-server': ['security-core', 'security-web', 'oauth2-core'],
   'oauth2-client': ['security-core', 'security-web', 'oauth2-core'],
   'oauth2-login': ['security-core', 'security-web', 'oauth2-core', 'oauth2-client'],
+  credentials: ['security-core', 'security-web', 'oauth2-core'],
+  ldap: ['security-core'],
+  passport: ['security-core', 'security-web'],
   'nest-security': [
+    'credentials',
     'security-core',
     'security-web',
     'oauth2-core',
@@ -21,8 +25,11 @@ const MAY_IMPORT = {
   ],
 };
 
-const { dependencies, peerDependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
-const packages = Object.keys({ ...dependencies, ...peerDependencies });
+// An optional peer is for the one lib that the root entry does not load.
+const OPTIONAL = { ldap: ['ldapts'] };
+
+const { dependencies, peerDependencies, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
+const required = Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !peerDependenciesMeta[name]);
 
 function findFault(lib, file, specifier) {
   if (specifier.startsWith('.')) {
@@ -35,6 +42,7 @@ function findFault(lib, file, specifier) {
       ? undefined
       : `${lib} may import only [${allowed}]`;
   }
+  const packages = [...required, ...(OPTIONAL[lib] ?? [])];
   const isInstalled = packages.some((name) => specifier === name || specifier.startsWith(`${name}/`));
   return isInstalled || specifier.startsWith('node:') ? undefined : 'not a dependency or a peer dependency';
 }

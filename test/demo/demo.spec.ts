@@ -14,7 +14,23 @@ it('prints commands that work as pasted, and stops cleanly on Ctrl-C', async () 
   });
   demo.kill('SIGINT');
 
-  expect(stdout.match(/(?<=-> )\d+/g)).toEqual(['401', '200', '403', '201', '403', '204', '200', '401', '201', '200']);
+  expect(stdout.match(/(?<=-> )\d+/g)).toEqual([
+    '401',
+    '200',
+    '403',
+    '201',
+    '403',
+    '204',
+    '200',
+    '401',
+    '201',
+    '200',
+    '200',
+    '401',
+    '200',
+    '401',
+  ]);
+  expect(stdout).toContain('{"name":"legacy-user","authorities":["ROLE_MEMBER"]}');
   expect(stdout).toContain('{"archivedFor":"demo-client","through":"messages-api"}');
   expect(stdout).toContain('{"count":1,"askedBy":"messages-api"}');
   expect(stdout).toContain('"author":"demo-client","text":"Hello"');

@@ -1,24 +1,12 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterTest } from './cleanup.js';
+import { describeWith, findProgram } from './programs.js';
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome'];
-const onPath = (process.env.PATH ?? '').split(delimiter).flatMap((folder) => NAMES.map((name) => join(folder, name)));
-const executablePath = [process.env.CHROMIUM_PATH ?? onPath].flat().find((path) => existsSync(path));
+const executablePath = process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser', 'google-chrome');
 
-/**
- * Declares tests that get a function which opens a new headless browser profile. Without a browser they are skipped
- * aloud, and under CI they fail.
- */
+/** Declares tests that get a function which opens a new headless browser profile. */
 export function describeInChromium(title, declare) {
-  if (!executablePath) {
-    const remedy = 'Install Chromium, or set CHROMIUM_PATH.';
-    if (process.env.CI) throw new Error(`"${title}" needs a browser, and CI may not skip it. ${remedy}`);
-    process.stderr.write(`SKIPPED, for lack of a browser: ${title}. ${remedy}\n`);
-  }
-
-  (executablePath ? describe : describe.skip)(`in Chromium, ${title}`, () => {
+  describeWith(executablePath, 'Install Chromium, or set CHROMIUM_PATH.', `in Chromium, ${title}`, () => {
     let browser;
     beforeAll(async () => void (browser = await chromium.launch({ executablePath, args: ['--no-proxy-server'] })));
     afterAll(() => browser?.close());

@@ -1,3 +1,4 @@
+import { API_KEY } from './other-credentials/api-key.js';
 import { CLIENT, OPAQUE_RESOURCE } from './provider/embedded-provider.js';
 
 /** The commands need only curl and sed, and have no comments among them, so they paste into any POSIX shell. */
@@ -34,6 +35,13 @@ The API calls an archive service: for the caller by token exchange (201), and fo
 
   ${curl} -H "Authorization: Bearer $WRITE" -X POST ${api}/messages/1/archive
   ${curl} -H "Authorization: Bearer $READ" ${api}/messages/archive
+
+Other credentials: an API key by a custom filter (200, 401), and a password by a Passport strategy (200, 401).
+
+  ${curl} -H "X-API-Key: ${API_KEY}" ${api}/messages
+  ${curl} -H "X-API-Key: wrong" ${api}/messages
+  ${curl} -d username=legacy-user -d password=legacy-password ${api}/whoami
+  ${curl} -d username=legacy-user -d password=wrong ${api}/whoami
 
 Press Ctrl-C to stop.`;
 }

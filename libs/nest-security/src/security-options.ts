@@ -1,3 +1,10 @@
+import {
+  type CredentialsChainOptions,
+  credentialsChainEntries,
+  credentialsEntries,
+  type CredentialsOptions,
+  TokenIssuer,
+} from 'nest-security/credentials';
 import { type OAuth2ClientOptions, oauth2ClientSchema } from 'nest-security/oauth2-client';
 import { type ProviderHttpOptions, providerHttpSchema } from 'nest-security/oauth2-core';
 import { type OAuth2LoginOptions, oauth2LoginSchema } from 'nest-security/oauth2-login';
@@ -20,14 +27,16 @@ import {
 } from 'nest-security/security-web';
 
 /** One filter chain, with its mechanisms. */
-export interface SecurityFilterChainOptions extends SecurityChainOptions {
+export interface SecurityFilterChainOptions extends SecurityChainOptions, CredentialsChainOptions {
+  /** Beside `tokenIssuer`, one that names no provider accepts the application's own tokens. So does an inline chain with none. */
   readonly resourceServer?: ResourceServerOptions;
   /** Logs browsers in through `oauth2Client.registrations`. It switches sessions, CSRF protection and logout on. */
   readonly oauth2Login?: OAuth2LoginOptions | boolean;
 }
 
 /** Everything that {@link SecurityModule} takes: the options of one chain, and those for the whole application. */
-export interface SecurityOptions extends SecurityFilterChainOptions, SecurityWebOptions, SecurityCoreOptions {
+export interface SecurityOptions
+  extends SecurityFilterChainOptions, SecurityWebOptions, SecurityCoreOptions, CredentialsOptions {
   /** Several chains, in place of the one inline. A request goes to the first whose `securityMatcher` fits. */
   readonly chains?: readonly SecurityFilterChainOptions[];
   readonly oauth2Client?: OAuth2ClientOptions;
@@ -43,6 +52,7 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
     ...chainEntries(limits),
     resourceServer: resourceServerSchema(allowInsecureHttp),
     oauth2Login: oauth2LoginSchema,
+    ...credentialsChainEntries,
   };
   const schema = option.object<SecurityOptions>(
     {
@@ -52,6 +62,7 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
       oauth2Client: oauth2ClientSchema(allowInsecureHttp),
       providerHttp: providerHttpSchema,
       ...coreEntries,
+      ...credentialsEntries,
     },
     {
       check(given, fault) {
@@ -66,5 +77,21 @@ export function checkSecurityOptions(options: SecurityOptions | undefined): Secu
     },
   );
   checkOptions(schema, options);
-  return options!;
+  return withOwnTokens(options!);
+}
+
+function withOwnTokens(options: SecurityOptions): SecurityOptions {
+  const { tokenIssuer, chains, resourceServer = {} } = options;
+  if (!tokenIssuer) return options;
+  const complete = (given: ResourceServerOptions): ResourceServerOptions =>
+    (given.jwt ?? given.opaqueToken ?? given.tenants ?? given.authenticationManagerResolver)
+      ? given
+      : { ...given, jwt: TokenIssuer.jwtOptions(tokenIssuer) };
+  if (!chains) return { ...options, resourceServer: complete(resourceServer) };
+  return {
+    ...options,
+    chains: chains.map((chain) =>
+      chain.resourceServer ? { ...chain, resourceServer: complete(chain.resourceServer) } : chain,
+    ),
+  };
 }

@@ -8,6 +8,7 @@ import {
   type Type,
 } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
+import { CredentialsModule } from 'nest-security/credentials';
 import { OAuth2ClientModule } from 'nest-security/oauth2-client';
 import { OAuth2LoginModule } from 'nest-security/oauth2-login';
 import { ResourceServerModule } from 'nest-security/oauth2-resource-server';
@@ -90,9 +91,14 @@ export class SecurityModule {
       imports: [
         ...imports,
         SecurityCoreModule.register(),
+        // In the order in which they get to answer a caller with no credentials.
         SecurityWebModule.register([
+          CredentialsModule.register('passwords'),
+          CredentialsModule.register('preAuthentication'),
+          CredentialsModule.register('formLogin'),
           OAuth2LoginModule.register(),
           OAuth2ClientModule.register(),
+          CredentialsModule.register('httpBasic'),
           ResourceServerModule.register(),
         ]),
       ],

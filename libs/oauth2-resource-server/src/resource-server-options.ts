@@ -1,5 +1,5 @@
 import { type Component, componentOption, hasMethod, option, type OptionSchema } from 'nest-security/security-core';
-import { QUOTABLE } from './bearer/bearer-challenges.js';
+import { realmSchema } from 'nest-security/security-web';
 import {
   type BearerTokenOptions,
   type BearerTokenResolver,
@@ -33,7 +33,7 @@ export const isResolver = (value: unknown): boolean => typeof value === 'functio
 /** @internal */
 export function resourceServerSchema(allowInsecureHttp: boolean): OptionSchema {
   const tenants = option.list(tenantSchema(allowInsecureHttp));
-  const orFlag = (schema: OptionSchema): OptionSchema => option.or(schema, (value) => typeof value === 'boolean');
+
   return option.object<ResourceServerOptions>(
     {
       ...tenantEntries(allowInsecureHttp),
@@ -42,11 +42,9 @@ export function resourceServerSchema(allowInsecureHttp: boolean): OptionSchema {
         orFunction: true,
       }),
       bearerToken: option.or(bearerTokenSchema, isResolver),
-      dpop: orFlag(dpopSchema),
-      protectedResourceMetadata: orFlag(metadataSchema),
-      realm: option.refined<string>(option.text, (text) =>
-        QUOTABLE.test(text) ? undefined : 'Use a short line of printable ASCII, with no quote or backslash.',
-      ),
+      dpop: option.flagOr(dpopSchema),
+      protectedResourceMetadata: option.flagOr(metadataSchema),
+      realm: realmSchema,
     },
     {
       check({ jwt, opaqueToken, tenants: given, authenticationManagerResolver }, fault) {

@@ -1,6 +1,10 @@
 import { HttpModule } from '@nestjs/axios';
 import { type DynamicModule, Module } from '@nestjs/common';
 import { AuthorizationGrantType, SecurityModule } from 'nest-security';
+import { passportFilter } from 'nest-security/passport';
+import { ApiKeyFilter, ApiKeyProvider } from '../other-credentials/api-key.js';
+import { LocalStrategy } from '../other-credentials/local.strategy.js';
+import { WhoAmIController } from '../other-credentials/who-am-i.controller.js';
 import { ARCHIVE_ORIGIN, ArchiveClient } from './archive.client.js';
 import { MessagesController } from './messages.controller.js';
 import { MessagesService } from './messages.service.js';
@@ -8,7 +12,7 @@ import { MessagesService } from './messages.service.js';
 @Module({
   // The archive is on loopback, which a proxy from the environment could not reach.
   imports: [HttpModule.register({ proxy: false })],
-  controllers: [MessagesController],
+  controllers: [MessagesController, WhoAmIController],
   providers: [MessagesService, ArchiveClient],
 })
 export class MessagesModule {
@@ -25,6 +29,14 @@ export class MessagesModule {
             // The provider's reply about a client's own token has no `sub`.
             opaqueToken: { issuerUri, audiences, ...credentials, principalClaimName: 'client_id' },
           },
+          filters: [
+            { use: ApiKeyFilter, before: 'bearerToken' },
+            {
+              use: passportFilter(LocalStrategy, { routes: { method: 'POST', path: '/whoami' } }),
+              before: 'bearerToken',
+            },
+          ],
+          authenticationProviders: [ApiKeyProvider],
           oauth2Client: {
             registrations: {
               'archive-as-api': {

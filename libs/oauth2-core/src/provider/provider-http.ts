@@ -1,6 +1,7 @@
 import {
   AuthenticationServiceException,
   describeError,
+  isLoopback,
   type Limits,
   option,
   type OptionSchema,
@@ -30,8 +31,6 @@ export const providerHttpSchema: OptionSchema = option.object<ProviderHttpOption
   allowInsecureHttp: option.flag,
 });
 
-const LOOPBACK = /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/;
-
 /**
  * Why we would not call this URL, if we would not.
  * @internal
@@ -40,7 +39,7 @@ export function findTransportFault(url: string, allowInsecureHttp: boolean | und
   const { protocol, hostname } = URL.canParse(url) ? new URL(url) : { protocol: '', hostname: '' };
   if (protocol === 'https:') return undefined;
   if (protocol !== 'http:') return 'Expected a URL that starts with https://.';
-  if (allowInsecureHttp || LOOPBACK.test(hostname)) return undefined;
+  if (allowInsecureHttp || isLoopback(hostname)) return undefined;
   return 'Plain http: is allowed on loopback only. Use https:, or set providerHttp.allowInsecureHttp.';
 }
 

@@ -1,10 +1,11 @@
 import { type AccessDeniedException, accessTokenOf, type AuthenticationException } from 'nest-security/security-core';
-import type {
-  AccessDeniedHandler,
-  AuthenticationEntryPoint,
-  SecurityExchange,
-  SecurityRequest,
-  SecurityResponse,
+import {
+  type AccessDeniedHandler,
+  type AuthenticationEntryPoint,
+  QUOTABLE,
+  type SecurityExchange,
+  type SecurityRequest,
+  type SecurityResponse,
 } from 'nest-security/security-web';
 import type { DpopVerifier } from '../binding/dpop-verifier.js';
 import {
@@ -14,9 +15,6 @@ import {
 } from './bearer-token-exceptions.js';
 
 const ERROR_URI = 'https://tools.ietf.org/html/rfc6750#section-3.1';
-
-/** What RFC 6750 §3 allows between the quotes. */
-export const QUOTABLE = /^[\x20\x21\x23-\x5b\x5d-\x7e]{1,1000}$/;
 
 type Parameters = Readonly<Record<string, string | undefined>>;
 

@@ -1,5 +1,11 @@
 import { andThen, type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
-import { cookieNameSchema, cookiesOf, type SecurityExchange, type SecurityRequest } from 'nest-security/security-web';
+import {
+  cookieNameSchema,
+  cookiesOf,
+  headerValues,
+  type SecurityExchange,
+  type SecurityRequest,
+} from 'nest-security/security-web';
 import { InvalidBearerRequestException, InvalidBearerTokenException } from './bearer-token-exceptions.js';
 
 /** Finds the token in a request, in place of the options. If a browser sends it by itself, set `csrf: true`. */
@@ -104,14 +110,4 @@ function theOnly(inHeader: string | undefined, parameters: URLSearchParams | und
 export function checkSyntax(token: string): string {
   if (TOKEN_SYNTAX.test(token)) return token;
   throw new InvalidBearerTokenException('Bearer token is malformed', { code: 'bearer_token_malformed' });
-}
-
-/** Node drops or joins the values of a repeated header, while a proxy may have acted on just one of them. */
-export function headerValues({ raw: { rawHeaders } }: SecurityRequest, name: string): string[] {
-  const values: string[] = [];
-  for (let index = 0; index < rawHeaders.length; index += 2) {
-    const each = rawHeaders[index]!;
-    if (each.length === name.length && each.toLowerCase() === name) values.push(rawHeaders[index + 1]!);
-  }
-  return values;
 }

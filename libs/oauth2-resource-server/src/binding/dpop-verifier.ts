@@ -1,9 +1,9 @@
 import { calculateJwkThumbprint, compactVerify, type JWK } from 'jose';
 import { type Claims, fromJwk, type JwsAlgorithm, parseJwt, PUBLIC_KEY_ALGORITHMS } from 'nest-security/oauth2-core';
 import { option, type OptionSchema, quote, Records, type SecurityEnvironment } from 'nest-security/security-core';
-import type { SecurityRequest } from 'nest-security/security-web';
+import { headerValues, type SecurityRequest } from 'nest-security/security-web';
 import { DpopException } from '../bearer/bearer-token-exceptions.js';
-import { headerValues, TOKEN_SYNTAX } from '../bearer/bearer-token-resolver.js';
+import { TOKEN_SYNTAX } from '../bearer/bearer-token-resolver.js';
 import type { ProofCheck } from '../bearer/presented-token.js';
 import { digest } from './certificate-binding.js';
 

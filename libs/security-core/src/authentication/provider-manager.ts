@@ -96,5 +96,17 @@ function remember(earlier: AuthenticationException | undefined, error: unknown):
     throw error;
   }
   // The provider that was out of reach might have accepted these credentials, so its outage is never told as 401.
-  return earlier instanceof AuthenticationServiceException ? earlier : error;
+  const reported = earlier instanceof AuthenticationServiceException ? earlier : error;
+  if ([earlier, error].some((each) => each && each.getStatus() < 500)) withRefusal.add(reported);
+  return reported;
+}
+
+const withRefusal = new WeakSet<object>();
+
+/**
+ * Whether some provider refused the credentials, even if the outage of another is what is reported.
+ * @internal
+ */
+export function includesRefusal(error: unknown): boolean {
+  return withRefusal.has(error as object);
 }

@@ -1,10 +1,10 @@
 import { option, type OptionSchema } from '../configuration/option-schemas.js';
 
 /** An instance, or an injectable class: the application's own provider of that class, or else a new instance. */
-export type Component<T> = T | (abstract new (...args: never[]) => T);
+export type Component<T> = T | (abstract new (...args: never) => T);
 
 /** @internal */
-export type Class<T = object> = abstract new (...args: never[]) => T;
+export type Class<T = object> = abstract new (...args: never) => T;
 
 /** @internal */
 export function hasMethod<Name extends string>(value: unknown, name: Name): value is Record<Name, () => unknown> {

@@ -55,7 +55,7 @@ export interface SecurityLimits {
    */
   readonly anonymousSessions?: number;
   /**
-   * A login beyond this ends the user's oldest session.
+   * A login beyond this ends the user's oldest session, or their oldest family of refresh tokens.
    * @defaultValue 100
    */
   readonly sessionsPerUser?: number;
@@ -76,6 +76,21 @@ export interface SecurityLimits {
    * @defaultValue 100000
    */
   readonly authorizedClients?: number;
+  /**
+   * The families of refresh tokens that the in-memory store keeps. Beyond that, a new one gets 503.
+   * @defaultValue 100000
+   */
+  readonly refreshTokens?: number;
+  /**
+   * The counts of wrong passwords that the in-memory store keeps. Beyond that, a login from a new address gets 503.
+   * @defaultValue 100000
+   */
+  readonly loginCounters?: number;
+  /**
+   * The longest password, and the longest username.
+   * @defaultValue 1024
+   */
+  readonly passwordBytes?: number;
   /** @defaultValue 4096 */
   readonly expressionCharacters?: number;
   /** @defaultValue 64 */
@@ -108,14 +123,15 @@ export const DEFAULT_LIMITS: Limits = {
   pendingLoginsPerBrowser: 10,
   pendingLoginSeconds: 900,
   authorizedClients: 100_000,
+  refreshTokens: 100_000,
+  loginCounters: 100_000,
+  passwordBytes: 1024,
   expressionCharacters: 4096,
   expressionDepth: 64,
   formBytes: 64 * 1024,
 };
 
-const count = option.refined(option.number({ min: 1, max: 2 ** 31 }), (value) =>
-  Number.isInteger(value) ? undefined : 'It must be a whole number.',
-);
+const count = option.integer({ min: 1, max: 2 ** 31 });
 
 /** @internal */
 export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
@@ -135,6 +151,9 @@ export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
   pendingLoginsPerBrowser: count,
   pendingLoginSeconds: count,
   authorizedClients: count,
+  refreshTokens: count,
+  loginCounters: count,
+  passwordBytes: count,
   expressionCharacters: count,
   // Parsing recurses, and this keeps it well inside the call stack.
   expressionDepth: option.number({ min: 1, max: 256 }),

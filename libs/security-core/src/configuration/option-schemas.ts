@@ -101,6 +101,9 @@ const url = refined<string>(identifier, (value) => {
   return username || password ? 'Leave the user name and password out of the URL.' : undefined;
 });
 
+/** @internal */
+export const isLoopback = (hostname: string): boolean => /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(hostname);
+
 /**
  * The vocabulary of option schemas. Each fault has a message that says what to do.
  * @internal
@@ -130,6 +133,8 @@ export const option = {
   flag: accepting('true or false', (value) => typeof value === 'boolean'),
   func: accepting('a function', (value) => typeof value === 'function'),
 
+  integer: (range: { min: number; max?: number }): OptionSchema =>
+    refined(option.number(range), (value) => (Number.isInteger(value) ? undefined : 'It must be a whole number.')),
   number: ({ min, max = Number.MAX_SAFE_INTEGER }: { min: number; max?: number }): OptionSchema =>
     refined<number>(
       accepting('a number', (value) => typeof value === 'number'),

@@ -42,12 +42,14 @@ export class GuardFilter extends SecurityFilter {
         throw new AccessDeniedException();
       }
       const { user } = adapterRequest;
-      if (user && user !== userBefore) exchange.authenticateAs(user instanceof Authentication ? user : fromUser(user));
+      if (!user || user === userBefore || user === exchange.caller?.principal) return;
+      exchange.authenticateAs(user instanceof Authentication ? user : authenticationOfUser(user));
     });
   }
 }
 
-function fromUser(principal: unknown): Authentication {
+/** @internal */
+export function authenticationOfUser(principal: unknown): Authentication {
   const user = principal as Record<string, unknown>;
   const name = [principal, ...NAME_PROPERTIES.map((key) => user[key])].find(
     (value) => typeof value === 'string' || typeof value === 'number',

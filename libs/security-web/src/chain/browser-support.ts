@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Components, configurationError, Faults } from 'nest-security/security-core';
+import { Components, configurationError } from 'nest-security/security-core';
 import { CsrfExemptionFilter, CsrfFilter } from '../csrf/csrf-filter.js';
 import { BrowserLogins } from '../login/browser-logins.js';
 import { type LogoutOptions, LogoutSuccessHandler } from '../logout/logout-options.js';
@@ -65,13 +65,7 @@ export class BrowserSupport {
     if (!session) return [];
 
     const { principalClasses = [], ...given } = session === true ? {} : session;
-    const faults = new Faults();
-    for (const [index, type] of principalClasses.entries()) {
-      const fault = this.codec.register(type);
-      if (fault) faults.add(chain.placeOf(`session.principalClasses[${index}]`), fault);
-    }
-    faults.throwIfAny();
-
+    this.codec.registerAll(principalClasses, chain.placeOf('session.principalClasses'));
     const settings = { ...DEFAULT_SESSION, ...given };
     return [{ at: 'session', use: { doFilter: (exchange) => this.sessions.resume(exchange as Exchange, settings) } }];
   }

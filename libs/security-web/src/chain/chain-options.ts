@@ -10,7 +10,7 @@ import { type HttpRequestRule, httpRequestRuleSchema } from '../authorization/ur
 import { type CsrfOptions, csrfSchema } from '../csrf/csrf-options.js';
 import { type HeadersOptions, headersSchema } from '../headers/headers-options.js';
 import { type LogoutOptions, logoutSchema } from '../logout/logout-options.js';
-import { patternSchema, type RequestMatcher, requestMatcherEntries } from '../matching/request-matcher.js';
+import { patternSchema, type RequestMatcher, requestMatcherSchema } from '../matching/request-matcher.js';
 import { type ExceptionHandlingOptions, exceptionHandlingSchema } from '../refusal/exception-handling.js';
 import { type SessionOptions, sessionSchema } from '../session/session-options.js';
 import { type FilterRegistration, filterRegistrationSchema } from './filter-order.js';
@@ -40,13 +40,14 @@ export interface SecurityChainOptions {
   readonly logout?: LogoutOptions | boolean;
 }
 
-const matcher = option.object<RequestMatcher>(requestMatcherEntries, { required: ['path'] });
 const anyNumber = { mayBeEmpty: true };
 
 /** @internal */
 export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions> {
   return {
-    securityMatcher: option.oneOrList(option.byForm((value) => (typeof value === 'string' ? patternSchema : matcher))),
+    securityMatcher: option.oneOrList(
+      option.byForm((value) => (typeof value === 'string' ? patternSchema : requestMatcherSchema)),
+    ),
     authorizeHttpRequests: option.list(httpRequestRuleSchema(limits), anyNumber),
     filters: option.list(filterRegistrationSchema, anyNumber),
     authenticationProviders: option.list(componentOption('an AuthenticationProvider', ['authenticate']), anyNumber),

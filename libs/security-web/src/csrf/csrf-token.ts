@@ -5,6 +5,7 @@ import { securityParameter } from '../authentication/parameter-decorators.js';
 import { Exchange } from '../chain/exchange.js';
 import type { SecurityExchange } from '../chain/security-filter.js';
 import { cookiesOf, ownCookies } from '../cookies/browser-cookies.js';
+import { type Html, html } from '../pages/page.js';
 
 /** What a page needs to make an unsafe request. */
 export interface CsrfToken {
@@ -28,7 +29,16 @@ export function CurrentCsrfToken(): ParameterDecorator {
   return securityParameter((context) => csrfTokenOf(Exchange.of(context.getArgByIndex(0))));
 }
 
-export function csrfTokenOf(given: SecurityExchange | undefined): CsrfToken {
+/**
+ * For a form of our own pages.
+ * @internal
+ */
+export function csrfField(exchange: SecurityExchange): Html | false {
+  const { checksCsrf } = exchange as Exchange;
+  return checksCsrf && html`<input type="hidden" name="${CSRF_PARAMETER}" value="${csrfTokenOf(exchange).token}" />`;
+}
+
+function csrfTokenOf(given: SecurityExchange | undefined): CsrfToken {
   const exchange = given as Exchange | undefined;
   if (!exchange?.checksCsrf) {
     throw new SecurityException(500, 'csrf_not_enabled', 'Internal Server Error', {

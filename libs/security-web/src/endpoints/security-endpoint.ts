@@ -23,6 +23,11 @@ export const endpointPathSchema: OptionSchema = option.refined<string>(patternSc
   /^(?:\/(?:[\w.~-]+|\{\w+\}))+$/.test(path) ? undefined : 'Use only plain segments and {name}.',
 );
 
+/** @internal */
+export const fixedPathSchema: OptionSchema = option.refined<string>(endpointPathSchema, (path) =>
+  path.includes('{') ? 'Use no variable.' : undefined,
+);
+
 export const endpointSchema: OptionSchema = option.object<SecurityEndpoint>(
   {
     method: methodSchema,

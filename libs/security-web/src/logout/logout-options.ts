@@ -9,7 +9,7 @@ import {
 } from 'nest-security/security-core';
 import type { SecurityExchange, SecurityResponse } from '../chain/security-filter.js';
 import { cookieNameSchema } from '../cookies/browser-cookies.js';
-import { endpointPathSchema } from '../endpoints/security-endpoint.js';
+import { fixedPathSchema } from '../endpoints/security-endpoint.js';
 import { locationSchema } from '../response/redirect.js';
 
 /** Has the say on the answer to a logout. The session has ended by then. */
@@ -51,9 +51,7 @@ export interface LogoutOptions {
 }
 
 export const logoutSchema: OptionSchema = option.object<LogoutOptions>({
-  logoutUrl: option.refined<string>(endpointPathSchema, (path) =>
-    path.includes('{') ? 'Use no variable.' : undefined,
-  ),
+  logoutUrl: fixedPathSchema,
   confirmationPage: option.flag,
   logoutSuccessUrl: locationSchema,
   deleteCookies: option.list(cookieNameSchema, { mayBeEmpty: true }),

@@ -3,7 +3,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import type { Authentication } from 'nest-security/security-core';
 import type { Exchange } from '../chain/exchange.js';
 import type { SecurityResponse } from '../chain/security-filter.js';
-import { csrfTokenOf, SCRIPT_COOKIE } from '../csrf/csrf-token.js';
+import { csrfField, SCRIPT_COOKIE } from '../csrf/csrf-token.js';
 import type { SecurityEndpoint } from '../endpoints/security-endpoint.js';
 import { html, page } from '../pages/page.js';
 import { isNavigation, publicPath } from '../request/navigation.js';
@@ -38,12 +38,12 @@ export class Logout {
 
   private ask(exchange: Exchange): SecurityResponse {
     const { request } = exchange;
-    const csrf = exchange.checksCsrf && csrfTokenOf(exchange);
+
     return page(
       'Log out',
       html`<p>Do you want to log out of this application?</p>
         <form method="post" action="${publicPath(request, this.path)}">
-          ${csrf && html`<input type="hidden" name="${csrf.parameterName}" value="${csrf.token}" />`}
+          ${csrfField(exchange)}
           <button class="button">Log out</button>
         </form>
         <p class="aside"><a href="${publicPath(request, '/')}">Stay here</a></p>`,

@@ -24,6 +24,11 @@ export const requestMatcherEntries: OptionEntries<RequestMatcher> = {
   method: option.oneOrList(methodSchema),
 };
 
+/** @internal */
+export const requestMatcherSchema: OptionSchema = option.object<RequestMatcher>(requestMatcherEntries, {
+  required: ['path'],
+});
+
 /** `undefined` stands for every method. Both routers hand a `HEAD` to the `GET` handler. */
 export function coveredMethods(method: RequestMatcher['method']): readonly string[] | undefined {
   const methods = method === undefined ? undefined : [method].flat();

@@ -37,6 +37,11 @@ main { width: 100%; max-width: 24rem; padding: 2rem; background: var(--card); bo
 h1 { margin: 0 0 1rem; font-size: 1.5rem; line-height: 1.2 }
 p { margin: 0 0 1.25rem; color: var(--quiet) }
 ul { display: grid; gap: .75rem; margin: 0; padding: 0; list-style: none }
+form + ul { margin-top: 1.25rem; padding-top: 1.25rem; border-top: 1px solid var(--line) }
+form + ul .button { background: none; color: var(--accent); box-shadow: inset 0 0 0 1px }
+label { display: block; margin-bottom: 1rem; font-weight: 600 }
+label input { width: 100%; margin-top: .25rem; padding: .6rem .75rem; border: 1px solid var(--quiet); border-radius: .5rem;
+  background: none; color: inherit; font: inherit; font-weight: 400 }
 a { color: var(--accent) }
 .button { display: block; width: 100%; padding: .7rem 1rem; border: 0; border-radius: .5rem; background: var(--accent);
   color: var(--on-accent); font: inherit; font-weight: 600; text-align: center; text-decoration: none; cursor: pointer }

@@ -71,6 +71,18 @@ export class IncomingRequest implements SecurityRequest {
     return header && this.forwarded.viaProxy ? certificateOfHeader(this.raw, header) : certificateOfSocket(this.socket);
   }
 
+  get viaProxy(): boolean {
+    return this.forwarded.viaProxy === true;
+  }
+
+  /** One that an authority has signed, by the word of TLS or of a trusted proxy. A proxy's own is nobody's. */
+  get verifiedCertificate(): X509Certificate | undefined {
+    const isVerified = this.viaProxy
+      ? this.deployment.clientCertificateHeader !== undefined
+      : this.socket.authorized === true;
+    return isVerified ? this.clientCertificate : undefined;
+  }
+
   // The servlet API's names, for URL rules that come from Spring.
   getHeader(name: string): unknown {
     return this.headers[name.toLowerCase()];

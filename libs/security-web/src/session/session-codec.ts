@@ -3,9 +3,11 @@ import { types } from 'node:util';
 import {
   Authentication,
   type Class,
+  Faults,
   hasMethod,
   InMemorySecurityStore,
   isPlainObject,
+  quote,
   SecurityEnvironment,
   SecurityException,
 } from 'nest-security/security-core';
@@ -20,7 +22,11 @@ export interface ClassCodec<T extends object = object> {
 }
 
 /** The session names a class that this process does not know. */
-export class UnknownClassError extends Error {}
+export class UnknownClassError extends Error {
+  constructor(name: string) {
+    super(`It holds the class ${quote(name)}. Add that to principalClasses.`);
+  }
+}
 
 // What JSON has no form for is a list that starts with a name; so is a list itself, to tell the two apart.
 type Tagged = readonly [name: string, data: unknown];
@@ -64,6 +70,16 @@ export class SessionCodec {
     return undefined;
   }
 
+  /** @throws {@link SecurityConfigurationError} */
+  registerAll(types: readonly Class[] | undefined, place: string): void {
+    const faults = new Faults();
+    for (const [index, type] of (types ?? []).entries()) {
+      const fault = this.register(type);
+      if (fault) faults.add(`${place}[${index}]`, fault);
+    }
+    faults.throwIfAny();
+  }
+
   /** @throws {@link SecurityException} rather than lose a part. */
   encode(value: unknown, path = 'authentication', depth = 0): unknown {
     if (depth > MAX_DEPTH) throw unstorable(path, 'It is nested too deeply, or holds itself.');
@@ -101,7 +117,7 @@ export class SessionCodec {
       const fault =
         this.environment.store instanceof InMemorySecurityStore
           ? this.register(type)
-          : `Another process would not know its class. Add ${type.name} to session.principalClasses.`;
+          : `Another process would not know its class. Add ${type.name} to principalClasses.`;
       if (fault) throw unstorable(path, fault);
     }
     const name = this.names.get(type)!;

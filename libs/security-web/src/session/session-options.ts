@@ -24,13 +24,18 @@ export interface SessionOptions {
    */
   readonly absoluteTimeoutSeconds?: number;
   /**
-   * The classes of your own that a principal is, or holds. A session names them, so renaming one logs its users out.
+   * The classes of your own that a principal is, or holds. The store names them, so renaming one logs its users out.
    * The in-memory store needs no list.
    */
-  readonly principalClasses?: readonly (abstract new (...args: never[]) => object)[];
+  readonly principalClasses?: readonly (abstract new (...args: never) => object)[];
 }
 
 const timeout = option.number({ min: 1, max: 400 * 86_400 });
+
+/** @internal */
+export const principalClassesSchema: OptionSchema = option.list(option.accepting('a class', isClass), {
+  mayBeEmpty: true,
+});
 
 export const sessionSchema: OptionSchema = option.object<SessionOptions>({
   cookieName: option.refined<string>(cookieNameSchema, (name) =>
@@ -39,7 +44,7 @@ export const sessionSchema: OptionSchema = option.object<SessionOptions>({
   sameSite: option.oneOf(['lax', 'none']),
   idleTimeoutSeconds: timeout,
   absoluteTimeoutSeconds: timeout,
-  principalClasses: option.list(option.accepting('a class', isClass), { mayBeEmpty: true }),
+  principalClasses: principalClassesSchema,
 });
 
 export type SessionSettings = Required<Omit<SessionOptions, 'principalClasses'>>;

@@ -3,13 +3,12 @@ import {
   type Authentication,
   describeError,
   LOCK_WAIT_SECONDS,
-  quote,
   RecordIndex,
   Records,
   SecurityEnvironment,
   userTag,
 } from 'nest-security/security-core';
-import { SessionCodec, UnknownClassError } from './session-codec.js';
+import { SessionCodec } from './session-codec.js';
 
 import { endOf, type Session, withSession } from './session.js';
 
@@ -155,11 +154,7 @@ export class SessionRepository {
       return { ...stored, key, authentication: decoded && withSession(decoded, { ...stored, key }) };
     } catch (error) {
       // As none, it keeps nobody from logging in again.
-      const reason =
-        error instanceof UnknownClassError
-          ? `It holds the class ${quote(error.message)}. Add that to session.principalClasses.`
-          : `A fromJSON() failed: ${describeError(error)}`;
-      this.environment.log.error('session_unreadable', `A session counts as none here. ${reason}`);
+      this.environment.log.error('session_unreadable', `A session counts as none here. ${describeError(error)}`);
       return undefined;
     }
   }

@@ -1,0 +1,99 @@
+import {
+  isRandomSecret,
+  keyOf,
+  LOCK_WAIT_SECONDS,
+  randomSecret,
+  RecordIndex,
+  Records,
+  type SecurityEnvironment,
+} from 'nest-security/security-core';
+
+/** What one login's chain of refresh tokens stands for. */
+export interface Family {
+  /** As the session codec writes it. */
+  readonly authentication: unknown;
+  /** Set if the user is one of the `UserDetailsService`. */
+  readonly passwordStamp?: string;
+  readonly expiresAt: number;
+  /** The keys by which it can be found. The first is that of its user. */
+  readonly tags: readonly string[];
+}
+
+interface StoredFamily extends Family {
+  /** A hash of the one secret that is not spent. */
+  readonly current: string;
+}
+
+/** A refresh token that was presented. */
+export interface Presented {
+  readonly id: string;
+  readonly family: Family;
+  readonly isSpent: boolean;
+}
+
+/**
+ * A refresh token is its family's id and a secret, and the store has only hashes of both. So any token with a known id
+ * and another secret is a spent one, and spent ones need no record.
+ */
+export class TokenFamilies {
+  private readonly records: Records<StoredFamily>;
+  private readonly index: RecordIndex;
+
+  constructor(private readonly environment: SecurityEnvironment) {
+    const maxRecords = environment.limits.refreshTokens;
+    this.records = new Records(environment, { name: 'token-family', maxRecords, evictable: false }, 1);
+    this.index = new RecordIndex(environment, {
+      name: 'token-family-index',
+      maxRecords: 2 * maxRecords,
+      evictable: false,
+    });
+  }
+
+  /** @returns its first token. */
+  async start(family: Family): Promise<string> {
+    const id = randomSecret();
+    const entry = { key: keyOf(id), expiresAt: family.expiresAt };
+    const [earlier] = await Promise.all(family.tags.map((tag) => this.index.add(tag, entry)));
+    const token = await this.write(id, family);
+    const surplus = earlier!.length + 1 - this.environment.limits.sessionsPerUser;
+    for (const { key } of earlier!.slice(0, Math.max(surplus, 0))) await this.end(key, family.tags);
+    return token;
+  }
+
+  async find(token: unknown): Promise<Presented | undefined> {
+    const [id, secret, more] = typeof token === 'string' ? token.split('.', 3) : [];
+    if (!isRandomSecret(id) || !isRandomSecret(secret) || more !== undefined) return undefined;
+    const family = await this.records.get(keyOf(id));
+    return family && family.expiresAt > Date.now()
+      ? { id, family, isSpent: family.current !== keyOf(secret) }
+      : undefined;
+  }
+
+  /** @returns the next token, unless this one has been spent or revoked meanwhile. */
+  rotate(token: string, { id }: Presented, family: Family): Promise<string | undefined> {
+    return this.records.withLock(keyOf(id), LOCK_WAIT_SECONDS, async () =>
+      (await this.find(token))?.isSpent === false ? this.write(id, family) : undefined,
+    );
+  }
+
+  revoke({ id }: Presented): Promise<boolean> {
+    return this.end(keyOf(id));
+  }
+
+  async revokeByTag(tag: string): Promise<number> {
+    const ended = await Promise.all((await this.index.list(tag)).map(({ key }) => this.end(key)));
+    return ended.filter(Boolean).length;
+  }
+
+  private async end(key: string, knownTags: readonly string[] = []): Promise<boolean> {
+    const family = await this.records.withLock(key, LOCK_WAIT_SECONDS, () => this.records.take(key));
+    await Promise.all((family?.tags ?? knownTags).map((tag) => this.index.remove(tag, [key])));
+    return family !== undefined;
+  }
+
+  private async write(id: string, family: Family): Promise<string> {
+    const secret = randomSecret();
+    await this.records.set(keyOf(id), { ...family, current: keyOf(secret) }, family.expiresAt);
+    return `${id}.${secret}`;
+  }
+}

@@ -1,0 +1,90 @@
+import { HttpException } from '@nestjs/common';
+import {
+  type Authentication,
+  AuthenticationProvider,
+  BadCredentialsException,
+  checkOptions,
+  describeError,
+  hasMethod,
+  OperatorLog,
+  option,
+  randomSecret,
+  undecided,
+  UsernamePasswordAuthenticationToken,
+} from 'nest-security/security-core';
+import { DelegatingPasswordEncoder } from '../passwords/delegating-password-encoder.js';
+import type { PasswordEncoder } from '../passwords/password-encoder.js';
+import { checkStatus, findUser, toPrincipal } from './accounts.js';
+import type { UserDetails, UserDetailsService } from './user-details.js';
+
+/** Options of a {@link DaoAuthenticationProvider}. */
+export interface DaoAuthenticationProviderOptions {
+  readonly userDetailsService: UserDetailsService;
+  /** @defaultValue a `DelegatingPasswordEncoder` */
+  readonly passwordEncoder?: PasswordEncoder;
+}
+
+const instanceWith = (method: string) =>
+  option.accepting(`an instance with ${method}()`, (value) => hasMethod(value, method));
+const schema = option.object<DaoAuthenticationProviderOptions>(
+  { userDetailsService: instanceWith('loadUserByUsername'), passwordEncoder: instanceWith('matches') },
+  { required: ['userDetailsService'] },
+);
+
+/** Checks a password against an account. With the option `userDetailsService`, every chain has one. */
+export class DaoAuthenticationProvider extends AuthenticationProvider {
+  private readonly users: UserDetailsService;
+  private readonly encoder: PasswordEncoder;
+  private readonly log = new OperatorLog();
+  private decoy: string | undefined;
+
+  constructor(options: DaoAuthenticationProviderOptions) {
+    super();
+    checkOptions(schema, options, 'DaoAuthenticationProvider');
+    this.users = options.userDetailsService;
+    this.encoder = options.passwordEncoder ?? new DelegatingPasswordEncoder();
+  }
+
+  supports(token: Authentication): boolean {
+    return token instanceof UsernamePasswordAuthenticationToken;
+  }
+
+  async authenticate({ name, credentials: password }: Authentication): Promise<Authentication> {
+    if (typeof password !== 'string' || password === '') throw new BadCredentialsException();
+    const user = await findUser(this.users, name);
+    if (!(await this.matches(password, user?.password)) || !user) throw new BadCredentialsException();
+    // Only now, or anyone could learn which accounts exist and are closed.
+    checkStatus(user);
+    const principal = toPrincipal(user, await this.upgraded(user, password));
+    return UsernamePasswordAuthenticationToken.authenticated(principal, undefined, user.authorities ?? []);
+  }
+
+  /** With no hash the same work is done on a decoy, so that the time taken does not tell whether the account exists. */
+  private async matches(password: string, hash: UserDetails['password']): Promise<boolean> {
+    try {
+      const decoy = (this.decoy ??= await this.encoder.encode(randomSecret()));
+      const verdict: unknown = await this.encoder.matches(password, hash || decoy);
+      return verdict === true && Boolean(hash);
+    } catch (error) {
+      throw error instanceof HttpException ? error : undecided(error, password);
+    }
+  }
+
+  /** @returns the hash that is stored from now on. */
+  private async upgraded(user: UserDetails, password: string): Promise<string> {
+    const hash = user.password!;
+    try {
+      if (!this.users.updatePassword || !this.encoder.upgradeEncoding?.(hash)) return hash;
+      const better = await this.encoder.encode(password);
+      await this.users.updatePassword(user, better);
+      return better;
+    } catch (error) {
+      // An ORM's error may quote its query.
+      const reason = describeError(error)
+        .replaceAll(password, '[credentials]')
+        .replace(/\{[\w@.-]+\}\S+|\$\S{20,}/g, '[hash]');
+      this.log.error('password_upgrade_failed', `An outdated hash stays, and the login goes on: ${reason}`);
+      return hash;
+    }
+  }
+}

@@ -1,0 +1,124 @@
+import { type CanActivate, type ExecutionContext, HttpException, Injectable, type Type } from '@nestjs/common';
+import {
+  Authentication,
+  AuthenticationFailureEvent,
+  AuthenticationSuccessEvent,
+  BadCredentialsException,
+  checkOptions,
+  type Component,
+  componentOption,
+  Components,
+  configurationError,
+  hasMethod,
+  isClass,
+  SecurityEnvironment,
+  toAuthenticated,
+  undecided,
+} from 'nest-security/security-core';
+import {
+  authenticationOfUser,
+  BrowserSessions,
+  exchangeOf,
+  matcherOf,
+  type SecurityExchange,
+  type SecurityFilter,
+} from 'nest-security/security-web';
+import { type PassportFilterOptions, passportFilterSchema } from './passport-options.js';
+import { runGuard } from './run-guard.js';
+import { type Outcome, runStrategy, type Strategy } from './run-strategy.js';
+
+const targetSchema = componentOption('a Passport strategy or an AuthGuard', ['authenticate', 'canActivate']);
+
+/**
+ * Makes a filter of a Passport strategy, or of an `AuthGuard`. Its user becomes the principal.
+ *
+ * @example
+ * ```ts
+ * filters: [{ use: passportFilter(JwtStrategy), before: 'bearerToken' }],
+ * ```
+ */
+export function passportFilter(
+  target: Component<Strategy | CanActivate>,
+  options: PassportFilterOptions = {},
+): Type<SecurityFilter | CanActivate> {
+  checkOptions(targetSchema, target, 'passportFilter');
+  checkOptions(passportFilterSchema, options, 'passportFilter');
+  const { routes, required = routes !== undefined, authenticateOptions = {} } = options;
+  const isOnRoute = routes && matcherOf([routes].flat());
+
+  @Injectable()
+  class PassportStep {
+    protected instance!: Strategy & CanActivate;
+
+    constructor(
+      private readonly components: Components,
+      private readonly sessions: BrowserSessions,
+      private readonly environment: SecurityEnvironment,
+    ) {}
+
+    async onModuleInit(): Promise<void> {
+      this.instance = await this.components.resolve(target, 'passportFilter', 'authenticate', 'canActivate');
+    }
+
+    protected async run(exchange: SecurityExchange, attempt: () => Promise<Outcome>): Promise<void> {
+      if (isOnRoute ? !isOnRoute(exchange) : exchange.authentication?.authenticated) return;
+      try {
+        const outcome = await attempt();
+        if (outcome.kind === 'success') await this.admit(exchange, outcome.user);
+        if (outcome.kind === 'redirect')
+          exchange.respond({ status: outcome.status, headers: { location: outcome.location } });
+        if (outcome.kind === 'fail' && required) throw this.refusal(exchange, outcome.error);
+      } catch (error) {
+        throw error instanceof HttpException ? error : undecided(error, undefined);
+      }
+    }
+
+    private async admit(exchange: SecurityExchange, user: unknown): Promise<void> {
+      const { authenticationConverter: convert, issuer, startsSession } = options;
+      if (!user) throw new TypeError('A Passport strategy reported success with no user.');
+      const standard = standardOf(user).with(issuer ? { issuer } : {});
+      const result = convert
+        ? toAuthenticated(await convert(user as never, standard), 'the authenticationConverter')
+        : standard;
+      const authentication = result.with({ issuer: result.issuer ?? issuer });
+      if (!startsSession) exchange.authenticateAs(authentication);
+      else if (this.sessions.areOnFor(exchange)) await this.sessions.start(exchange, { authentication });
+      else throw configurationError('passportFilter.startsSession', 'Its chain has no sessions. Set session: true.');
+      this.environment.events.publish(new AuthenticationSuccessEvent(authentication));
+    }
+
+    /** A guard's own exception keeps its message. */
+    private refusal({ request: { remoteAddress } }: SecurityExchange, own: unknown): unknown {
+      const exception = new BadCredentialsException();
+      this.environment.events.publish(
+        new AuthenticationFailureEvent(new Authentication({ details: { remoteAddress } }), exception),
+      );
+      return own ?? exception;
+    }
+  }
+
+  // A guard needs an ExecutionContext, so the chain must know it for one.
+  if (hasMethod(isClass(target) ? target.prototype : target, 'canActivate')) {
+    return class PassportGuardFilter extends PassportStep {
+      async canActivate(context: ExecutionContext): Promise<boolean> {
+        const exchange = exchangeOf(context)!;
+        await this.run(exchange, () => runGuard(this.instance, exchange, context));
+        return true;
+      }
+    };
+  }
+  return class PassportStrategyFilter extends PassportStep {
+    doFilter(exchange: SecurityExchange): Promise<void> {
+      return this.run(exchange, () => runStrategy(this.instance, exchange, authenticateOptions));
+    }
+  };
+}
+
+function standardOf(user: unknown): Authentication {
+  if (user instanceof Authentication) return user;
+  const { name, principal, authorities } = authenticationOfUser(user);
+  const { roles } = user as { roles?: unknown };
+  const named = Array.isArray(roles) ? roles.filter((role) => typeof role === 'string') : [];
+  const ofRoles = named.map((role) => (role.startsWith('ROLE_') ? role : `ROLE_${role}`));
+  return new Authentication({ name, principal, authorities: [...authorities, ...ofRoles], authenticated: true });
+}

@@ -1,0 +1,47 @@
+import { type Authentication, type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
+import { type RequestMatcher, requestMatcherSchema } from 'nest-security/security-web';
+
+/** Options of {@link passportFilter}. */
+export interface PassportFilterOptions {
+  /**
+   * The requests for which it runs, such as a login route. There a failure refuses.
+   * @defaultValue every request of the chain that no earlier filter has authenticated
+   */
+  readonly routes?: RequestMatcher | readonly RequestMatcher[];
+  /**
+   * Whether a failure refuses at once. Passport does not tell missing credentials from wrong ones, so otherwise the caller
+   * goes on as anonymous, and public routes stay open.
+   * @defaultValue true with `routes`
+   */
+  readonly required?: boolean;
+  /** What `passport.authenticate` would pass on to the strategy, such as `scope`. A guard has its own. */
+  readonly authenticateOptions?: object;
+  /**
+   * Decides who the user is.
+   * @param standard - named by the user's `username`, `sub`, `id` or `userId`, with their `authorities` and `roles`.
+   */
+  readonly authenticationConverter?: (user: never, standard: Authentication) => Awaitable<Authentication>;
+  /** Who vouches for these users, such as `https://github.com`. Without it they count as the application's own. */
+  readonly issuer?: string;
+  /**
+   * Starts a session for the user. The chain must have sessions, and this needs `routes`.
+   * @defaultValue false
+   */
+  readonly startsSession?: boolean;
+}
+
+export const passportFilterSchema: OptionSchema = option.object<PassportFilterOptions>(
+  {
+    routes: option.oneOrList(requestMatcherSchema),
+    required: option.flag,
+    authenticateOptions: option.accepting('an object', (value) => typeof value === 'object' && value !== null),
+    authenticationConverter: option.func,
+    issuer: option.identifier,
+    startsSession: option.flag,
+  },
+  {
+    check({ startsSession, routes }, fault) {
+      if (startsSession && !routes) fault('Every request would start one. Give routes.', 'startsSession');
+    },
+  },
+);
