@@ -95,6 +95,15 @@ describe.each(adapters)('on %s', (adapter) => {
     expect([await app.who(basic('alice')), await app.who(basic('alice', 'wrong'))]).toEqual([`401 ${code}`, BAD]);
   });
 
+  it("opens no account for a flag that it would have to guess at, but takes a database's 1", async () => {
+    const app = await start();
+    const whoWith = (enabled) => (app.change('alice', { enabled }), app.who(basic('alice')));
+
+    for (const flag of [Buffer.from([0]), '0', 'false', 'N'])
+      expect(await whoWith(flag)).toBe('503 authentication_unavailable');
+    expect([await whoWith(1), app.log().includes('enabled must be true or false')]).toEqual(['alice', true]);
+  });
+
   it('does the same work, and says the same, for an unknown user and one with no password', async () => {
     const compared = [];
     const useValue = {
@@ -179,9 +188,37 @@ describe.each(adapters)('on %s', (adapter) => {
       return this._doc;
     }
   }
+  class Prefixing {
+    username = 'alice';
+    id = 7;
+    column = HASH.replace('{bcrypt}', '');
+    get password() {
+      return `{bcrypt}${this.column}`;
+    }
+  }
+  class Sealed {
+    #fields = { username: 'alice', password: HASH, plan: 'gold' };
+    get username() {
+      return this.#fields.username;
+    }
+    get password() {
+      return this.#fields.password;
+    }
+    toJSON() {
+      return this.#fields;
+    }
+  }
+  const team = { name: 'Ops', members: [{ username: 'bob', passwordHash: 'his' }] };
   it.each([
     [new Entity(), 'Entity', { username: 'alice' }],
-    [new Document(), 'Object', { username: 'alice', plan: 'gold', authorities: [] }],
+    [new Prefixing(), 'Prefixing', { username: 'alice', id: 7 }],
+    [new Document(), 'Object', { username: 'alice', plan: 'gold' }],
+    [new Sealed(), 'Object', { username: 'alice', plan: 'gold', authorities: [] }],
+    [
+      { username: 'alice', password: HASH, team },
+      'Object',
+      { username: 'alice', team: { name: 'Ops', members: [{ username: 'bob' }] } },
+    ],
   ])(
     'keeps the hash out of the principal and the session, wherever an entity has it: %#',
     async (entity, className, principal) => {

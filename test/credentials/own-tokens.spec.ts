@@ -168,7 +168,7 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await app.verdictOn(tokens)).toBe('good');
   });
 
-  it('takes any Authentication: a local name is loaded again, and nobody else is taken for that user', async () => {
+  it('takes any Authentication: a name alone gains none of the rights of that account', async () => {
     const app = await start();
     const refreshedAs = async (init) =>
       app.me(
@@ -177,7 +177,7 @@ describe.each(adapters)('on %s', (adapter) => {
         ),
       );
 
-    expect(await refreshedAs({ name: 'alice' })).toMatchObject({ authorities: ['ROLE_user'], issuer: 'self' });
+    expect(await refreshedAs({ name: 'alice' })).toMatchObject({ authorities: ['OWN'], issuer: 'self' });
     expect(await refreshedAs({ name: 'alice', issuer: 'ldaps://corp' })).toMatchObject({
       authorities: ['OWN'],
       issuer: 'ldaps://corp',

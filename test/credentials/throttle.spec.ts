@@ -1,5 +1,5 @@
 import { AuthenticationServiceException, InMemorySecurityStore } from 'nest-security';
-import { basic, HASH, json, outcomeOf, PASSWORD, passwordEncoder, startWithAccounts } from '../support/accounts.js';
+import { basic, HASH, json, outcomeOf, PASSWORD, startWithAccounts } from '../support/accounts.js';
 import { adapters, AlwaysOkFilter } from '../support/app.js';
 import { takeClock } from '../support/clock.js';
 import { eventually } from '../support/http.js';
@@ -102,6 +102,26 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(outcomes).toEqual(['alice', BAD, 'alice', BAD, BAD, TOO_MANY]);
   });
 
+  it("lets nobody guess without end between a neighbour's logins", async () => {
+    const app = await start({ maxFailures: 2, maxFailuresPerAccount: 3 });
+    const outcomes = [];
+
+    for (let round = 0; round < 4; round++) outcomes.push(await app.right('alice'), await app.wrong('alice'));
+
+    expect(outcomes).toEqual(['alice', BAD, 'alice', BAD, 'alice', BAD, TOO_MANY, TOO_MANY]);
+  });
+
+  it.each([
+    ['127.0.0.1', false],
+    ['10.0.0.1', true],
+  ])('trusting %s, tells the operator of a proxy that makes all callers one: %s', async (proxy, tells) => {
+    const app = await start(true, { trustedProxies: [proxy] });
+
+    await app.wrong('alice');
+
+    expect(app.log().includes('list it in trustedProxies')).toBe(tells);
+  });
+
   it("lets no account with a like name clear another's count", async () => {
     const app = await start({ maxFailures: 2 });
     app.change('ALICE', { password: HASH });
@@ -117,26 +137,53 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(outcomes).toEqual(['ALICE', BAD, 'ALICE', BAD, TOO_MANY]);
   });
 
-  it('gives guesses that are sent all at once no more answers, and hinders no user who does that', async () => {
-    const held = [];
-    const hold = () => new Promise((resolve) => held.push(resolve));
-    const slow = { encode: () => HASH, matches: async (...both) => (await hold(), passwordEncoder.matches(...both)) };
-    const app = await start({ maxFailures: 3 }, { passwordEncoder: slow });
-    async function allAtOnce(attempts) {
-      await eventually(() => held.length === attempts.length);
-      for (const release of held.splice(0)) release();
-      return Promise.all(attempts);
-    }
-    const lucky = app.right('alice');
-    await eventually(() => held.length === 1);
-    const [releaseLucky] = held.splice(0);
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 3));
+  class SlowStore extends InMemorySecurityStore {
+    get = async (...args) => (await pause(), super.get(...args).finally(pause));
+  }
 
-    const guesses = await allAtOnce(Array.from({ length: 20 }, () => app.wrong('alice')));
-    releaseLucky();
+  it.each([
+    ['maxFailures', () => ['alice']],
+    ['maxFailuresPerAddress', (index) => [`user-${index}`]],
+    ['maxFailuresPerAccount', (index) => ['alice', `192.0.2.${index}`]],
+  ])('holds a burst to %s: in checks on each instance, and in answers on all', async (limit, guess) => {
+    let checks = 0;
+    const passwordEncoder = { encode: () => HASH, matches: async () => (checks++, await pause(), false) };
+    const security = { store: new SlowStore(), passwordEncoder };
+    const apps = [await start({ [limit]: 3 }, security), await start({ [limit]: 3 }, security)];
 
-    expect([guesses.filter((each) => each === BAD).length, await lucky]).toEqual([3, TOO_MANY]);
-    expect(new Set(await allAtOnce(Array.from({ length: 20 }, () => app.right('bob'))))).toEqual(new Set(['bob']));
-    expect([await app.wrong('alice'), held]).toEqual([TOO_MANY, []]);
+    const outcomes = await Promise.all(
+      Array.from({ length: 30 }, (_, index) => apps[index % 2].wrong(...guess(index))),
+    );
+
+    expect(outcomes.toSorted((one, other) => one.localeCompare(other))).toEqual([
+      ...Array(3).fill(BAD),
+      ...Array(27).fill(TOO_MANY),
+    ]);
+    expect(checks).toBeLessThanOrEqual(6);
+  });
+
+  it('hinders no user who sends many requests at once', async () => {
+    const app = await start({ maxFailures: 2 }, { store: new SlowStore() });
+
+    expect(new Set(await Promise.all(Array.from({ length: 20 }, () => app.right('bob'))))).toEqual(new Set(['bob']));
+  });
+
+  it('withholds a success that comes after the limit was reached elsewhere', async () => {
+    const store = new InMemorySecurityStore();
+    let release;
+    const held = { encode: () => HASH, matches: () => new Promise((resolve) => (release = resolve)) };
+    const [slow, other] = [
+      await start({ maxFailures: 1 }, { store, passwordEncoder: held }),
+      await start({ maxFailures: 1 }, { store }),
+    ];
+
+    const lucky = slow.right('alice');
+    await eventually(() => release);
+    await other.wrong('alice');
+    release(true);
+
+    expect(await lucky).toBe(TOO_MANY);
   });
 
   it("counts no outage and no closed account, but does count a refusal that another provider's outage hides", async () => {

@@ -42,6 +42,7 @@ async function startDirectory() {
         const fields = [...decode(value)].map((field) => field.value.toString());
         if (tag === 0x60) {
           asked.push(fields[1]);
+          if (fields[1].startsWith('locked@')) return void answer(result(0x61, 19, 'Exceed password retry limit'));
           const subCode = fields[2] === PASSWORD ? /^[\da-f]{3}(?=@)/.exec(fields[1])?.[0] : '52e';
           answer(
             subCode
@@ -55,7 +56,12 @@ async function startDirectory() {
         }
         if (tag !== 0x63) return;
         asked.push(fields[0]);
-        const attributes = encode(0x30, attribute('sAMAccountName', 'Dana'), attribute('memberOf', ...MEMBER_OF));
+        const attributes = encode(
+          0x30,
+          attribute('sAMAccountName', 'Dana'),
+          attribute('memberOf', ...MEMBER_OF),
+          attribute('objectGUID', [0xff, 0xfe, 1]),
+        );
         if (fields[6].toLowerCase().endsWith('dana@corp.example'))
           answer(encode(0x64, text('CN=Dana,DC=corp,DC=example'), attributes));
         answer(result(0x65, 0));
@@ -88,6 +94,12 @@ describe.each(adapters)('on %s', (adapter) => {
     const app = await start({ groupBase: 'ou=Apps, dc=corp, dc=example', rolePrefix: 'ROLE_' });
 
     expect((await app.get('/me', basic('dana'))).body.authorities).toEqual(['ROLE_Shop Admins', 'ROLE_Sales, München']);
+  });
+
+  it('names a user by a binary attribute without loss, and takes a constraint violation for a refusal', async () => {
+    const app = await start({ usernameAttribute: 'objectGUID' });
+
+    expect([await app.who(basic('dana')), await app.who(basic('locked'))]).toEqual(['fffe01', '401 bad_credentials']);
   });
 
   it('tells the status that a sub-code stands for, but not a lock-out, which the server tells to anyone', async () => {

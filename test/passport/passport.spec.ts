@@ -206,6 +206,76 @@ describe.each(adapters)('on %s', (adapter) => {
     expect((await newBrowser('nobody').open(`${app.url}/auth/idp`)).status).toBe(401);
   });
 
+  it('takes nobody for the caller whom a guard has found and then refused', async () => {
+    class RevocationGuard extends AuthGuard('jwt') {
+      async canActivate(context) {
+        await super.canActivate(context);
+        if (context.switchToHttp().getRequest().user.userId === 'alice') throw new UnauthorizedException();
+        return true;
+      }
+    }
+    const app = await start(filter(RevocationGuard));
+
+    expect([await app.status('/me', await bearer('alice')), await app.status('/me', await bearer('bob'))]).toEqual([
+      401, 200,
+    ]);
+  });
+
+  it("gives a guard the adapter's request and response, and finds the user under its property", async () => {
+    const guard = {
+      options: { property: 'account' },
+      canActivate(context) {
+        const [request, response] = context.getArgs();
+        response.setHeader('x-seen', `${request.ip} ${request.httpVersion}`);
+        return Boolean(Object.assign(request, { account: { id: 7 }, body: { text: 'added' } }));
+      },
+    };
+    const app = await start(filter(guard));
+
+    const { body, headers } = await app.post('/notes');
+
+    expect([body, headers['x-seen']]).toEqual([{ name: '7', text: 'added' }, '127.0.0.1 1.1']);
+  });
+
+  it('needs a name, and keeps passwords out of the principal and the log', async () => {
+    const finding = (user) =>
+      start(
+        filter({
+          authenticate() {
+            this.success(user);
+          },
+        }),
+      );
+    const lean = await finding({ _id: { toHexString: () => 'c0ffee' }, email: 'a@example.com', password: 'hash' });
+
+    expect((await lean.get('/me')).body).toMatchObject({ name: 'c0ffee', principal: { email: 'a@example.com' } });
+    expect((await lean.get('/me')).text).not.toContain('hash');
+    expect(await (await finding({ email: 'a@example.com' })).status('/me')).toBe(503);
+    const failing = await start(
+      filter(new Local((_name, password, done) => done(new Error(`No row for ${password}`)))),
+    );
+    await failing.post('/notes', json({ username: 'alice', password: 'hunter2' }));
+    expect(failing.log()).toContain('No row for [credentials]');
+  });
+
+  it.each([
+    ['Basic realm="Users"', 'Basic realm="Users"'],
+    ['No such user', undefined],
+  ])('passes on the failure %j only if it is a challenge', async (reason, challenge) => {
+    const app = await start(
+      filter(
+        {
+          authenticate() {
+            this.fail(reason);
+          },
+        },
+        { required: true },
+      ),
+    );
+
+    expect(await app.get('/me')).toMatchObject({ status: 401, challenge });
+  });
+
   it('lets a team move one route at a time', async () => {
     const chains = [
       { securityMatcher: '/admin', filters: [filter(JwtStrategy)] },

@@ -1,5 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import {
+  type Authentication,
   AuthenticationManager,
   AuthenticationProvider,
   Components,
@@ -30,6 +31,7 @@ import {
 } from './pre-authentication/pre-authenticated-provider.js';
 import { PreAuthenticationFilter } from './pre-authentication/pre-authentication-filter.js';
 import { x509Principal, X509PrincipalExtractor } from './pre-authentication/x509-principal.js';
+import { accountCodec } from './users/account-login.js';
 import { UserDirectory } from './users/user-directory.js';
 
 const optionsOf = (chain: ChainSetup) =>
@@ -45,8 +47,8 @@ export class PasswordConfigurer extends SecurityConfigurer {
   ) {
     super();
     // These names are part of the stored format.
-    codec.register(UsernamePasswordAuthenticationToken, 'UsernamePasswordAuthenticationToken');
-    codec.register(PreAuthenticatedAuthenticationToken, 'PreAuthenticatedAuthenticationToken');
+    const types = { UsernamePasswordAuthenticationToken, PreAuthenticatedAuthenticationToken };
+    for (const [name, type] of Object.entries(types)) codec.register<Authentication>(type, name, accountCodec(type));
   }
 
   async configure(chain: ChainSetup): Promise<SecurityContribution> {

@@ -1,5 +1,5 @@
 import { type Component, componentOption, option, type OptionEntries } from 'nest-security/security-core';
-import { type LoginThrottleOptions, loginThrottleSchema } from './attempts/login-throttle.js';
+import { type LoginThrottleOptions, loginThrottleSchema } from './attempts/throttle-options.js';
 import { type HttpBasicOptions, httpBasicSchema } from './basic/http-basic.js';
 import { type FormLoginOptions, formLoginSchema } from './form/form-login.js';
 import type { PasswordEncoder } from './passwords/password-encoder.js';

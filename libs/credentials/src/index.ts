@@ -1,4 +1,5 @@
-export { type LoginThrottleOptions, TooManyAttemptsException } from './attempts/login-throttle.js';
+export { TooManyAttemptsException } from './attempts/login-throttle.js';
+export type { LoginThrottleOptions } from './attempts/throttle-options.js';
 export { PasswordAuthenticator } from './attempts/password-authenticator.js';
 export type { HttpBasicOptions } from './basic/http-basic.js';
 export * from './credentials-options.js';

@@ -62,8 +62,8 @@ export function checkConnection(
     );
 }
 
-// invalidCredentials, and what some servers say of an entry that has no password, is not there, or has an odd name.
-const REFUSED_BIND = [49, 48, 32, 34];
+// invalidCredentials, and what some servers say of an entry that has no password, is not there, has an odd name, or is locked.
+const REFUSED_BIND = [49, 48, 32, 34, 19];
 
 /** One login's connection. */
 export class LdapConnection {

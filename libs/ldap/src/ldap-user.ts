@@ -87,7 +87,9 @@ export function directoryProvider(
     const user = await LdapConnection.use(options, async (connection): Promise<LdapUser> => {
       const found = await lookUp(connection, { username: name, password }, [...names, usernameAttribute]);
       const { entry } = found;
-      const username = String(valuesOf(entry, usernameAttribute)[0] ?? entry.dn);
+      const [id = entry.dn] = valuesOf(entry, usernameAttribute);
+      // As text, two different GUIDs could come out alike.
+      const username = typeof id === 'string' ? id : id.toString('hex');
       const attributes = Object.fromEntries(names.map((each) => [each, valuesOf(entry, each)]));
       return { username, dn: entry.dn, authorities: await found.authoritiesOf(username), attributes };
     });

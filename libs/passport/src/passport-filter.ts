@@ -9,23 +9,32 @@ import {
   componentOption,
   Components,
   configurationError,
+  describeError,
   hasMethod,
   isClass,
+  isPlainObject,
+  plainUser,
   SecurityEnvironment,
   toAuthenticated,
   undecided,
+  withoutPasswords,
 } from 'nest-security/security-core';
 import {
+  adapterRequestOf,
   authenticationOfUser,
   BrowserSessions,
   exchangeOf,
   matcherOf,
+  responseOf,
   type SecurityExchange,
   type SecurityFilter,
 } from 'nest-security/security-web';
 import { type PassportFilterOptions, passportFilterSchema } from './passport-options.js';
 import { runGuard } from './run-guard.js';
 import { type Outcome, runStrategy, type Strategy } from './run-strategy.js';
+
+// Strategies also fail with a sentence.
+const CHALLENGE = /^[\w-]+ [\w-]+=[\x20-\x7e]+$/;
 
 const targetSchema = componentOption('a Passport strategy or an AuthGuard', ['authenticate', 'canActivate']);
 
@@ -37,9 +46,9 @@ const targetSchema = componentOption('a Passport strategy or an AuthGuard', ['au
  * filters: [{ use: passportFilter(JwtStrategy), before: 'bearerToken' }],
  * ```
  */
-export function passportFilter(
+export function passportFilter<User = Record<string, unknown>>(
   target: Component<Strategy | CanActivate>,
-  options: PassportFilterOptions = {},
+  options: PassportFilterOptions<User> = {},
 ): Type<SecurityFilter | CanActivate> {
   checkOptions(targetSchema, target, 'passportFilter');
   checkOptions(passportFilterSchema, options, 'passportFilter');
@@ -67,9 +76,9 @@ export function passportFilter(
         if (outcome.kind === 'success') await this.admit(exchange, outcome.user);
         if (outcome.kind === 'redirect')
           exchange.respond({ status: outcome.status, headers: { location: outcome.location } });
-        if (outcome.kind === 'fail' && required) throw this.refusal(exchange, outcome.error);
+        if (outcome.kind === 'fail' && required) throw this.refusal(exchange, outcome);
       } catch (error) {
-        throw error instanceof HttpException ? error : undecided(error, undefined);
+        throw error instanceof HttpException ? error : undecided(redacted(error, exchange), undefined);
       }
     }
 
@@ -78,8 +87,10 @@ export function passportFilter(
       if (!user) throw new TypeError('A Passport strategy reported success with no user.');
       const standard = standardOf(user).with(issuer ? { issuer } : {});
       const result = convert
-        ? toAuthenticated(await convert(user as never, standard), 'the authenticationConverter')
+        ? toAuthenticated(await convert(user as User, standard), 'the authenticationConverter')
         : standard;
+      // Or all such users would share whatever is kept by name.
+      if (!result.name) throw new TypeError('A Passport user has no username or id. Set authenticationConverter.');
       const authentication = result.with({ issuer: result.issuer ?? issuer });
       if (!startsSession) exchange.authenticateAs(authentication);
       else if (this.sessions.areOnFor(exchange)) await this.sessions.start(exchange, { authentication });
@@ -88,7 +99,10 @@ export function passportFilter(
     }
 
     /** A guard's own exception keeps its message. */
-    private refusal({ request: { remoteAddress } }: SecurityExchange, own: unknown): unknown {
+    private refusal(exchange: SecurityExchange, { error: own, challenge }: Outcome & { kind: 'fail' }): unknown {
+      const { remoteAddress } = exchange.request;
+      if (typeof challenge === 'string' && CHALLENGE.test(challenge))
+        responseOf(exchange).setHeader('WWW-Authenticate', challenge);
       const exception = new BadCredentialsException();
       this.environment.events.publish(
         new AuthenticationFailureEvent(new Authentication({ details: { remoteAddress } }), exception),
@@ -116,9 +130,28 @@ export function passportFilter(
 
 function standardOf(user: unknown): Authentication {
   if (user instanceof Authentication) return user;
-  const { name, principal, authorities } = authenticationOfUser(user);
-  const { roles } = user as { roles?: unknown };
+  const { name, authorities } = authenticationOfUser(user);
+  const { roles, _id: id } = user as { roles?: unknown; _id?: { toHexString?(): string } | string };
+  const principal = typeof user === 'object' ? withoutPasswords(plainUser(user!)) : user;
   const named = Array.isArray(roles) ? roles.filter((role) => typeof role === 'string') : [];
   const ofRoles = named.map((role) => (role.startsWith('ROLE_') ? role : `ROLE_${role}`));
-  return new Authentication({ name, principal, authorities: [...authorities, ...ofRoles], authenticated: true });
+  return new Authentication({
+    name: name || (typeof id === 'string' ? id : id?.toHexString?.()),
+    principal,
+    authorities: [...authorities, ...ofRoles],
+    authenticated: true,
+  });
+}
+
+/** A strategy's error may quote what it was given. */
+function redacted(error: unknown, exchange: SecurityExchange): Error {
+  const { body } = adapterRequestOf(exchange) as { body?: unknown };
+  const fields = Object.entries(isPlainObject(body) ? body : {}).filter(([name]) =>
+    /pass|pwd|secret|token/i.test(name),
+  );
+  const secrets = [...fields.map(([, value]) => value), exchange.request.headers.authorization?.split(' ').at(-1)];
+  let text = describeError(error);
+  for (const secret of secrets)
+    if (typeof secret === 'string' && secret) text = text.replaceAll(secret, '[credentials]');
+  return new Error(text);
 }

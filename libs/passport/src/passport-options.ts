@@ -2,7 +2,7 @@ import { type Authentication, type Awaitable, option, type OptionSchema } from '
 import { type RequestMatcher, requestMatcherSchema } from 'nest-security/security-web';
 
 /** Options of {@link passportFilter}. */
-export interface PassportFilterOptions {
+export interface PassportFilterOptions<User = Record<string, unknown>> {
   /**
    * The requests for which it runs, such as a login route. There a failure refuses.
    * @defaultValue every request of the chain that no earlier filter has authenticated
@@ -18,9 +18,10 @@ export interface PassportFilterOptions {
   readonly authenticateOptions?: object;
   /**
    * Decides who the user is.
-   * @param standard - named by the user's `username`, `sub`, `id` or `userId`, with their `authorities` and `roles`.
+   * @param standard - named by the user's `username`, `sub`, `id`, `userId` or `_id`, with their `authorities` and
+   * `roles`, and without their password.
    */
-  readonly authenticationConverter?: (user: never, standard: Authentication) => Awaitable<Authentication>;
+  readonly authenticationConverter?: (user: User, standard: Authentication) => Awaitable<Authentication>;
   /** Who vouches for these users, such as `https://github.com`. Without it they count as the application's own. */
   readonly issuer?: string;
   /**

@@ -1,20 +1,23 @@
 import { type CanActivate, type ExecutionContext, HttpException } from '@nestjs/common';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
 import { AccessDeniedException, type Class } from 'nest-security/security-core';
-import { adapterRequestOf, type SecurityExchange } from 'nest-security/security-web';
+import { responseOf, type SecurityExchange } from 'nest-security/security-web';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { type Outcome, requestFor } from './run-strategy.js';
 
 /** Runs an `AuthGuard`. Passport redirects on the response itself, in a way that Fastify's lacks, so we catch that. */
 export function runGuard(guard: CanActivate, exchange: SecurityExchange, context: ExecutionContext): Promise<Outcome> {
   return new Promise((resolve, reject) => {
-    const request: object & { user?: unknown } = requestFor(exchange);
-    const before = request.user;
+    const request = requestFor(exchange);
+    // Where PassportModule was told to put the user.
+    const property = (guard as { options?: { property?: string } }).options?.property ?? 'user';
+    const before = request[property];
     const real = context.getArgByIndex<object>(1);
     const own = { statusCode: 302, location: '' };
     const redirecting = {
       setHeader(name: string, value: string) {
         if (name.toLowerCase() === 'location') own.location = value;
+        else if (name.toLowerCase() !== 'content-length') responseOf(exchange).setHeader(name, value);
       },
       end: () => resolve({ kind: 'redirect', location: own.location, status: own.statusCode }),
     };
@@ -35,9 +38,7 @@ export function runGuard(guard: CanActivate, exchange: SecurityExchange, context
       const answer = await guard.canActivate(host);
       const verdict: unknown = isObservable(answer) ? await lastValueFrom(answer, { defaultValue: false }) : answer;
       if (verdict !== true) throw new AccessDeniedException();
-      const { user } = request;
-      // It is the caller's only once it has been converted.
-      Object.assign(adapterRequestOf(exchange), { user: before });
+      const user = request[property];
       return user && user !== before ? { kind: 'success', user } : { kind: 'pass' };
     };
     run().then(resolve, (error: unknown) =>

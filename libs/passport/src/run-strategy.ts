@@ -9,22 +9,27 @@ export interface Strategy {
 /** How a strategy ended. */
 export type Outcome =
   | { readonly kind: 'success'; readonly user: unknown }
-  | { readonly kind: 'fail'; readonly error?: unknown }
+  | { readonly kind: 'fail'; readonly error?: unknown; readonly challenge?: unknown }
   | { readonly kind: 'redirect'; readonly location: string; readonly status: number }
   | { readonly kind: 'pass' };
 
-const FROM_FASTIFY = ['body', 'query', 'params', 'cookies', 'session'];
-
-/** Strategies expect Express's request. Fastify's lacks Node's members, and Node's own lacks the body. */
-export function requestFor(exchange: SecurityExchange): IncomingMessage {
+/**
+ * The adapter's request, with the members of Node's that Fastify's lacks. Its `user` is its own: a guard that sets one
+ * may still refuse, so nobody is the caller until the filter says so.
+ */
+export function requestFor(exchange: SecurityExchange): IncomingMessage & Record<string, unknown> {
   const { raw } = exchange.request;
-  const own = adapterRequestOf(exchange) as Record<string, unknown>;
-  if ((own as unknown) === raw) return raw;
-  const more = FROM_FASTIFY.filter((name) => own[name] !== undefined).map((name) => [
-    name,
-    { value: own[name], writable: true },
-  ]);
-  return Object.create(raw, Object.fromEntries(more)) as IncomingMessage;
+  const real = adapterRequestOf(exchange);
+  const own = { user: Reflect.get(real, 'user') as unknown };
+  return new Proxy(real, {
+    get(target, key) {
+      if (key === 'user') return own.user;
+      if (key in target) return Reflect.get(target, key);
+      const value: unknown = Reflect.get(raw, key);
+      return typeof value === 'function' ? value.bind(raw) : value;
+    },
+    set: (target, key, value) => Reflect.set(key === 'user' ? own : target, key, value),
+  }) as never;
 }
 
 /** What Passport itself does: a strategy ends by calling one of five methods, which a copy gets for each request. */
@@ -32,7 +37,7 @@ export function runStrategy(strategy: Strategy, exchange: SecurityExchange, opti
   return new Promise((resolve, reject) => {
     const attempt = Object.assign(Object.create(strategy) as Strategy, {
       success: (user: unknown) => resolve({ kind: 'success', user }),
-      fail: () => resolve({ kind: 'fail' }),
+      fail: (challenge?: unknown) => resolve({ kind: 'fail', challenge }),
       redirect: (location: string, status = 302) => resolve({ kind: 'redirect', location, status }),
       pass: () => resolve({ kind: 'pass' }),
       error: reject,

@@ -33,7 +33,7 @@ export type { SecurityRequest } from './request/security-request.js';
 export * from './response/redirect.js';
 export * from './security-web.module.js';
 export * from './session/browser-sessions.js';
-export { SessionCodec } from './session/session-codec.js';
+export { type ClassCodec, SessionCodec } from './session/session-codec.js';
 export { principalClassesSchema, type SessionOptions } from './session/session-options.js';
 export { type SessionInformation, SessionRegistry } from './session/session-registry.js';
 export { SessionRepository } from './session/session-repository.js';

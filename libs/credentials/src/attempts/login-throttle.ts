@@ -3,44 +3,11 @@ import {
   AuthenticationException,
   keyOf,
   LOCK_WAIT_SECONDS,
-  option,
-  type OptionSchema,
+  LocalLocks,
   Records,
   type SecurityEnvironment,
 } from 'nest-security/security-core';
-
-/** How many wrong passwords are taken before the answer is 429. */
-export interface LoginThrottleOptions {
-  /**
-   * For one account from one address.
-   * @defaultValue 5
-   */
-  readonly maxFailures?: number;
-  /**
-   * From one address, for all accounts. It does not stop an account that has logged in from there before.
-   * @defaultValue 100
-   */
-  readonly maxFailuresPerAddress?: number;
-  /**
-   * For one account, from all addresses. It does not stop an address from which the account has logged in before.
-   * @defaultValue 100
-   */
-  readonly maxFailuresPerAccount?: number;
-  /**
-   * A count starts again this long after its first failure. Refused attempts do not make it longer.
-   * @defaultValue 900
-   */
-  readonly windowSeconds?: number;
-}
-
-const count = option.integer({ min: 1 });
-
-export const loginThrottleSchema: OptionSchema = option.object<LoginThrottleOptions>({
-  maxFailures: count,
-  maxFailuresPerAddress: count,
-  maxFailuresPerAccount: count,
-  windowSeconds: option.integer({ min: 1, max: 7 * 86_400 }),
-});
+import type { LoginThrottleOptions } from './throttle-options.js';
 
 /** Too many wrong passwords have been tried: 429, with `Retry-After`. */
 export class TooManyAttemptsException extends AuthenticationException {
@@ -57,6 +24,8 @@ interface Count {
   readonly until: number;
 }
 
+const NO_FAILURES: Count = { failures: 0, until: 0 };
+
 interface Counter {
   readonly records: Records<Count>;
   readonly key: string;
@@ -64,13 +33,16 @@ interface Counter {
 }
 
 /**
- * Counts failures in the store. An address from which an account has logged in is "known", and has one count of its
+ * Counts failures in the store. An address from which an account has logged in is "known", and has counts of its
  * own that nobody elsewhere can raise: so a stranger cannot keep a user out.
  */
 export class LoginThrottle {
   private readonly options: Required<LoginThrottleOptions>;
   private readonly counts: Records<Count>;
   private readonly known: Records<Count>;
+  private readonly turns = new LocalLocks();
+  /** By counter, the attempts under way in this process. */
+  private readonly running = new Map<string, readonly Promise<void>[]>();
 
   constructor(options: LoginThrottleOptions, environment: SecurityEnvironment) {
     this.options = {
@@ -97,27 +69,64 @@ export class LoginThrottle {
   ) {
     const network = networkOf(address);
     // By the exact name, or logging in as "ALICE" could clear the count of guesses at "alice".
-    const own = { records: this.known, key: keyOf(username, network), max: this.options.maxFailures };
-    const isKnown = (await this.known.get(own.key)) !== undefined;
-    const counters = isKnown ? [own] : this.countersOfStranger(username, network);
+    const ownKey = keyOf(username, network);
+    const isKnown = (await this.known.get(ownKey)) !== undefined;
+    const counters = isKnown ? this.countersOfKnown(ownKey) : this.countersOfStranger(username, network);
 
-    refuseIfOver(await this.waitOf(counters));
-    // With the store full this fails now, and not just for a wrong guess.
-    if (!isKnown)
-      await Promise.all(counters.map(({ key }) => this.counts.add(key, { failures: 0, until: 0 }, this.windowEnd())));
-
-    const outcome = await check().then(
-      (result) => ({ result }),
-      (error: unknown) => ({ error }),
+    const attempt = async (): Promise<T> => {
+      const [outcome] = await Promise.allSettled([check()]);
+      // Other instances may have let guesses through meanwhile, so the answer waits for a second look.
+      await underLocks(counters, async () => {
+        refuseIfOver(counters, await countsOf(counters));
+        if (outcome.status === 'fulfilled') await this.remember(ownKey, isKnown ? [] : counters);
+        else if (isFailure(outcome.reason)) await Promise.all(counters.map((counter) => this.raise(counter)));
+      });
+      if (outcome.status === 'rejected') throw outcome.reason;
+      return outcome.value;
+    };
+    const { result } = await this.turns.run(isKnown ? ownKey : network, LOCK_WAIT_SECONDS, () =>
+      this.admit(counters, attempt),
     );
-    // Guesses that were sent all at once have all passed the first look, so each waits its turn for a second.
-    await this.counts.withLock(`turn:${counters[0]!.key}`, LOCK_WAIT_SECONDS, async () => {
-      refuseIfOver(await this.waitOf(counters));
-      if ('result' in outcome) await this.known.set(own.key, { failures: 0, until: 0 }, Date.now() + KNOWN_FOR_MS);
-      else if (isFailure(outcome.error)) await Promise.all(counters.map((counter) => this.raise(counter)));
+    return result;
+  }
+
+  /** Starts the attempt once the counters have room even if all those under way fail. */
+  private async admit<T>(counters: readonly Counter[], attempt: () => Promise<T>): Promise<{ result: Promise<T> }> {
+    const underWay = ({ key }: Counter) => this.running.get(key) ?? [];
+    for (;;) {
+      const before = counters.map(underWay);
+      const counts = await countsOf(counters);
+      refuseIfOver(counters, counts);
+      const inTheWay = counters
+        .map((counter, at) => new Set([...before[at]!, ...underWay(counter)]))
+        .find(({ size }, at) => counts[at]!.failures + size >= counters[at]!.max);
+      if (!inTheWay) break;
+      await Promise.race(inTheWay);
+    }
+    const result = attempt();
+    const ended: Promise<void> = Promise.allSettled([result]).then(() => {
+      for (const counter of counters) {
+        const rest = underWay(counter).filter((each) => each !== ended);
+        if (rest.length > 0) this.running.set(counter.key, rest);
+        else this.running.delete(counter.key);
+      }
     });
-    if ('error' in outcome) throw outcome.error;
-    return outcome.result;
+    for (const counter of counters) this.running.set(counter.key, [...underWay(counter), ended]);
+    return { result };
+  }
+
+  /** @param reserved - get the room that a failure would need, or with the store full only the right guess would get an answer. */
+  private async remember(ownKey: string, reserved: readonly Counter[]): Promise<void> {
+    await Promise.all(reserved.map(({ key }) => this.counts.add(key, NO_FAILURES, this.windowEnd())));
+    await this.known.set(ownKey, NO_FAILURES, Date.now() + KNOWN_FOR_MS);
+  }
+
+  /** A success clears only the first, so that nobody can guess without end between a neighbour's logins. */
+  private countersOfKnown(ownKey: string): Counter[] {
+    return [
+      { records: this.known, key: ownKey, max: this.options.maxFailures },
+      { records: this.known, key: keyOf(ownKey), max: this.options.maxFailuresPerAccount },
+    ];
   }
 
   private countersOfStranger(username: string, network: string): Counter[] {
@@ -135,25 +144,11 @@ export class LoginThrottle {
     ];
   }
 
-  /** In milliseconds. */
-  private async waitOf(counters: readonly Counter[]): Promise<number> {
-    const waits = counters.map(async ({ records, key, max }) => {
-      const found = await records.get(key);
-      return found && found.failures >= max ? found.until - Date.now() : 0;
-    });
-    return Math.max(...(await Promise.all(waits)));
-  }
-
-  private raise({ records, key }: Counter): Promise<void> {
-    return records.withLock(key, LOCK_WAIT_SECONDS, async () => {
-      const found = await records.get(key);
-      const { failures, until } = found && found.until > Date.now() ? found : { failures: 0, until: this.windowEnd() };
-      await records.set(
-        key,
-        { failures: failures + 1, until },
-        records === this.known ? Date.now() + KNOWN_FOR_MS : until,
-      );
-    });
+  private async raise(counter: Counter): Promise<void> {
+    const { records, key } = counter;
+    const { failures, until } = await countOf(counter);
+    const count = { failures: failures + 1, until: until || this.windowEnd() };
+    await records.set(key, count, records === this.known ? Date.now() + KNOWN_FOR_MS : count.until);
   }
 
   private windowEnd(): number {
@@ -161,8 +156,22 @@ export class LoginThrottle {
   }
 }
 
-function refuseIfOver(waitMs: number): void {
-  if (waitMs > 0) throw new TooManyAttemptsException(Math.ceil(waitMs / 1000));
+async function countOf({ records, key }: Counter): Promise<Count> {
+  const found = await records.get(key);
+  return found && found.until > Date.now() ? found : NO_FAILURES;
+}
+
+const countsOf = (counters: readonly Counter[]): Promise<Count[]> => Promise.all(counters.map(countOf));
+
+function refuseIfOver(counters: readonly Counter[], counts: readonly Count[]): void {
+  const ends = counts.filter(({ failures }, at) => failures >= counters[at]!.max).map(({ until }) => until);
+  if (ends.length > 0)
+    throw new TooManyAttemptsException(Math.max(1, Math.ceil((Math.max(...ends) - Date.now()) / 1000)));
+}
+
+/** Everyone takes them in the same order of kinds, so none waits in a circle. */
+function underLocks([first, ...rest]: readonly Counter[], work: () => Promise<void>): Promise<void> {
+  return first ? first.records.withLock(first.key, LOCK_WAIT_SECONDS, () => underLocks(rest, work)) : work();
 }
 
 /** One IPv6 customer has a whole /64. */

@@ -5,12 +5,13 @@ import {
   AuthenticationException,
   BadCredentialsException,
   includesRefusal,
+  quote,
   SECURITY_OPTIONS,
   SecurityEnvironment,
   undecided,
   UsernamePasswordAuthenticationToken,
 } from 'nest-security/security-core';
-import { BrowserSessions, type SecurityExchange } from 'nest-security/security-web';
+import { BrowserSessions, isFromTrustedProxy, type SecurityExchange } from 'nest-security/security-web';
 import type { CredentialsOptions } from '../credentials-options.js';
 import { LoginThrottle } from './login-throttle.js';
 
@@ -74,7 +75,13 @@ export class ThrottledPasswordAuthenticator extends PasswordAuthenticator {
         throw error instanceof HttpException ? error : undecided(error, password);
       }
     };
-    return this.throttle ? this.throttle.guard(username, remoteAddress, check, isWrongGuess) : check();
+    if (!this.throttle) return check();
+    if (exchange.request.headers['x-forwarded-for'] !== undefined && !isFromTrustedProxy(exchange.request))
+      this.environment.log.warn(
+        'header_not_trusted',
+        `X-Forwarded-For came from ${quote(remoteAddress)}. If that is your proxy, list it in trustedProxies, or one caller's wrong passwords count against all.`,
+      );
+    return this.throttle.guard(username, remoteAddress, check, isWrongGuess);
   }
 }
 

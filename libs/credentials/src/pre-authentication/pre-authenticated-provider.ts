@@ -1,4 +1,5 @@
 import { Authentication, AuthenticationProvider, BadCredentialsException, quote } from 'nest-security/security-core';
+import { stampOf, withAccountLogin } from '../users/account-login.js';
 import { checkStatus, findUser, toPrincipal } from '../users/accounts.js';
 import type { UserDetailsService } from '../users/user-details.js';
 
@@ -24,11 +25,12 @@ export class PreAuthenticatedProvider extends AuthenticationProvider {
     if (!user)
       throw new BadCredentialsException(undefined, { detail: `The userDetailsService has no user ${quote(name)}.` });
     checkStatus(user);
-    return new PreAuthenticatedAuthenticationToken({
+    const result = new PreAuthenticatedAuthenticationToken({
       name: user.username,
       principal: toPrincipal(user),
       authorities: [...new Set([...(user.authorities ?? []), ...authorities])],
       authenticated: true,
     });
+    return withAccountLogin(result, { stamps: [stampOf(user.password)], moreAuthorities: authorities });
   }
 }

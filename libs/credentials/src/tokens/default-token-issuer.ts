@@ -17,13 +17,12 @@ import {
   toAuthenticated,
   undecided,
   type UserReference,
-  UsernamePasswordAuthenticationToken,
   userTag,
 } from 'nest-security/security-core';
 import { SessionCodec } from 'nest-security/security-web';
 import type { CredentialsOptions } from '../credentials-options.js';
-import { checkStatus, findUser, stampAtLogin, stampOf, toPrincipal } from '../users/accounts.js';
 import { UserDirectory } from '../users/user-directory.js';
+import { reload, tieOf } from './account-ties.js';
 import { type Family, type Presented, TokenFamilies } from './token-families.js';
 import { issuerOf, type TokenIssuerOptions, TokenRefreshHandler } from './token-issuer-options.js';
 import { type IssuedTokens, TokenIssuer } from './token-issuer.js';
@@ -67,19 +66,24 @@ export class DefaultTokenIssuer extends TokenIssuer {
   async issue(given: Authentication): Promise<IssuedTokens> {
     const { options } = this.setup;
     if (given?.authenticated !== true) throw new AccessDeniedException();
-    const user = toAuthenticated(given, 'the argument of issue');
-    if (!user.name) throw new TypeError('Tokens need an Authentication with a name.');
-    if (accessTokenOf(user)?.claims.iss === issuerOf(options)) {
+    const caller = toAuthenticated(given, 'the argument of issue');
+    if (!caller.name) throw new TypeError('Tokens need an Authentication with a name.');
+    if (accessTokenOf(caller)?.claims.iss === issuerOf(options)) {
       // Or a stolen one could be made to last for ever.
       throw new AccessDeniedException(undefined, {
         detail: 'An access token of ours cannot get new tokens. Use the refresh token.',
       });
     }
 
+    // The caller may come from a session that is older than a change to their account.
+    const { service } = await this.directory.get();
+    const account = await tieOf(caller, service);
+    const user = await reload(caller, account, service);
+    if (!user) throw new BadCredentialsException('The account has changed since this login');
     const access = await this.accessFor(user);
     const refreshToken = await this.families.start({
       authentication: this.codec.encode(user),
-      passwordStamp: await this.stampFor(user),
+      account,
       expiresAt: Date.now() + (options.refreshTokenSeconds ?? 30 * 86_400) * 1000,
       tags: [userTag(user), userTag(user.name)],
     });
@@ -140,21 +144,11 @@ export class DefaultTokenIssuer extends TokenIssuer {
     return { accessToken: jwt.tokenValue, tokenType: 'Bearer', expiresInSeconds };
   }
 
-  /** Someone whom a provider vouched for is never taken for the local user of that name. */
-  private async stampFor({ name, issuer, principal }: Authentication): Promise<string | undefined> {
-    const { service } = await this.directory.get();
-    if (!service || issuer !== undefined) return undefined;
-    const stamp = stampAtLogin(principal);
-    if (stamp !== undefined) return stamp;
-    const user = await findUser(service, name);
-    return user?.username === name ? stampOf(user.password) : undefined;
-  }
-
   private async userNow(presented: Presented, handler: TokenRefreshHandler | undefined): Promise<Authentication> {
     try {
       const previous = this.codec.decode(presented.family.authentication) as Authentication;
-      const reload = () => this.reload(previous, presented.family);
-      const answer = await (handler ? handler.onRefresh(previous, reload) : reload());
+      const again = () => this.reloaded(previous, presented.family);
+      const answer = await (handler ? handler.onRefresh(previous, again) : again());
       if (!answer) throw invalid(`tokenIssuer.onRefresh refused ${quote(previous.name)}.`);
       const user = toAuthenticated(answer, 'onRefresh');
       if (user.name !== previous.name) throw new TypeError('onRefresh must return the same user.');
@@ -167,15 +161,10 @@ export class DefaultTokenIssuer extends TokenIssuer {
     }
   }
 
-  private async reload(previous: Authentication, { passwordStamp }: Family): Promise<Authentication> {
-    if (passwordStamp === undefined) return previous;
-    const { service } = await this.directory.get();
-    if (!service) throw new Error('The user is one of a userDetailsService, and there is none.');
-    const user = await findUser(service, previous.name);
-    if (user?.username !== previous.name || stampOf(user.password) !== passwordStamp)
-      throw invalid(`${quote(previous.name)} is gone, or their password has changed.`);
-    checkStatus(user);
-    return UsernamePasswordAuthenticationToken.authenticated(toPrincipal(user), undefined, user.authorities ?? []);
+  private async reloaded(previous: Authentication, { account }: Family): Promise<Authentication> {
+    const user = await reload(previous, account, (await this.directory.get()).service);
+    if (!user) throw invalid(`The account of ${quote(previous.name)} is gone, or has changed.`);
+    return user;
   }
 
   /** Two parties have had it, and we cannot tell which is the thief (RFC 9700 §4.14.2). */

@@ -7,13 +7,14 @@ import {
   Records,
   type SecurityEnvironment,
 } from 'nest-security/security-core';
+import type { AccountTie } from './account-ties.js';
 
 /** What one login's chain of refresh tokens stands for. */
 export interface Family {
   /** As the session codec writes it. */
   readonly authentication: unknown;
   /** Set if the user is one of the `UserDetailsService`. */
-  readonly passwordStamp?: string;
+  readonly account?: AccountTie;
   readonly expiresAt: number;
   /** The keys by which it can be found. The first is that of its user. */
   readonly tags: readonly string[];

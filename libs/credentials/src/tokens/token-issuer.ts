@@ -27,6 +27,7 @@ export abstract class TokenIssuer {
   /**
    * Starts a family of refresh tokens.
    * @throws {@link AccessDeniedException} for an anonymous caller, and for one who came by an access token of ours.
+   * @throws {@link AuthenticationException} if their account is gone or closed, or has a new password.
    */
   abstract issue(authentication: Authentication): Promise<IssuedTokens>;
 

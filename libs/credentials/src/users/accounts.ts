@@ -3,15 +3,19 @@ import {
   CredentialsExpiredException,
   DisabledException,
   hasMethod,
-  keyOf,
   LockedException,
+  plainUser,
   undecided,
+  withoutPasswords,
 } from 'nest-security/security-core';
 import { type UserDetails, type UserDetailsService, UsernameNotFoundException } from './user-details.js';
 
-const MAX_DEPTH = 5;
-
-const stamps = new WeakMap<object, string>();
+const STATUSES = [
+  ['accountNonLocked', LockedException],
+  ['enabled', DisabledException],
+  ['accountNonExpired', AccountExpiredException],
+  ['credentialsNonExpired', CredentialsExpiredException],
+] as const;
 
 export async function findUser(service: UserDetailsService, username: string): Promise<UserDetails | undefined> {
   try {
@@ -25,56 +29,28 @@ export async function findUser(service: UserDetailsService, username: string): P
   }
 }
 
-/** A database's `0` or `null` closes an account, as `false` does. */
-export function checkStatus({
-  accountNonLocked,
-  enabled,
-  accountNonExpired,
-  credentialsNonExpired,
-}: UserDetails): void {
-  const isOff = (flag: unknown): boolean => flag !== undefined && !flag;
-  if (isOff(accountNonLocked)) throw new LockedException();
-  if (isOff(enabled)) throw new DisabledException();
-  if (isOff(accountNonExpired)) throw new AccountExpiredException();
-  if (isOff(credentialsNonExpired)) throw new CredentialsExpiredException();
-}
-
-/** Changes whenever the stored password does, and is of no use for guessing it. */
-export const stampOf = (hash: UserDetails['password']): string => keyOf(hash ?? null);
-
-/** That of the password as it was when this principal was loaded, if we loaded it. */
-export const stampAtLogin = (principal: unknown): string | undefined => stamps.get(principal as object);
-
-/**
- * A copy of the same class, without the hash. An ORM's entity that keeps it deeper inside gives way to its JSON.
- * @param currentHash - if it has just been replaced.
- */
-export function toPrincipal(user: UserDetails, currentHash = user.password): UserDetails {
-  const { username, password: hash, authorities = [] } = user;
-  const without = (source: object) =>
-    Object.entries(source).filter(([key, value]) => key !== 'password' && (key === 'username' || !holds(value, hash)));
-
-  const fields = Object.fromEntries(without(user));
-  let principal = Object.create(Object.getPrototypeOf(user), Object.getOwnPropertyDescriptors(fields)) as UserDetails;
-  if (!readsAlike(principal, user)) {
-    const json: unknown = hasMethod(user, 'toJSON') ? user.toJSON() : {};
-    principal = { ...Object.fromEntries(without(json ?? {})), username, authorities };
+/** A database's `0` or `null` closes an account, as `false` does. Its `'N'` or `BIT` we do not guess at. */
+export function checkStatus(user: UserDetails): void {
+  for (const [name, Closed] of STATUSES) {
+    const flag: unknown = user[name];
+    if (flag === undefined || flag === true || flag === 1) continue;
+    throw flag ? undecided(new TypeError(`A user's ${name} must be true or false.`), undefined) : new Closed();
   }
-  stamps.set(principal, stampOf(currentHash));
-  return principal;
 }
 
-function holds(value: unknown, hash: UserDetails['password'], depth = 0): boolean {
-  if (!hash || typeof value !== 'object' || value === null) return Boolean(hash) && value === hash;
-  return (
-    depth < MAX_DEPTH && !ArrayBuffer.isView(value) && Object.values(value).some((each) => holds(each, hash, depth + 1))
-  );
+/** The user without the hash: of the same class, unless that cannot do without it. */
+export function toPrincipal(user: UserDetails): UserDetails {
+  const { username, password: hash, authorities = [] } = user;
+  const copy = withoutPasswords(plainUser(user), hash) as UserDetails;
+  if (readsAlike(copy, user)) return copy;
+  const fields = hasMethod(user, 'toJSON') ? user.toJSON() : user;
+  return { ...withoutPasswords({ ...(fields as object) }, hash), username, authorities };
 }
 
 /** Its getters may rest on what was left out, or on #private fields. */
-function readsAlike(copy: UserDetails, user: UserDetails): boolean {
+function readsAlike(copy: UserDetails, { username, password }: UserDetails): boolean {
   try {
-    return copy.username === user.username && !copy.password;
+    return copy.username === username && (!password || copy.password !== password);
   } catch {
     return false;
   }

@@ -14,6 +14,7 @@ import {
 } from 'nest-security/security-core';
 import { DelegatingPasswordEncoder } from '../passwords/delegating-password-encoder.js';
 import type { PasswordEncoder } from '../passwords/password-encoder.js';
+import { stampOf, withAccountLogin } from './account-login.js';
 import { checkStatus, findUser, toPrincipal } from './accounts.js';
 import type { UserDetails, UserDetailsService } from './user-details.js';
 
@@ -55,8 +56,13 @@ export class DaoAuthenticationProvider extends AuthenticationProvider {
     if (!(await this.matches(password, user?.password)) || !user) throw new BadCredentialsException();
     // Only now, or anyone could learn which accounts exist and are closed.
     checkStatus(user);
-    const principal = toPrincipal(user, await this.upgraded(user, password));
-    return UsernamePasswordAuthenticationToken.authenticated(principal, undefined, user.authorities ?? []);
+    const result = UsernamePasswordAuthenticationToken.authenticated(
+      toPrincipal(user),
+      undefined,
+      user.authorities ?? [],
+    );
+    const hashes = [user.password, ...(await this.upgraded(user, password))];
+    return withAccountLogin(result, { stamps: hashes.map(stampOf) });
   }
 
   /** With no hash the same work is done on a decoy, so that the time taken does not tell whether the account exists. */
@@ -70,21 +76,23 @@ export class DaoAuthenticationProvider extends AuthenticationProvider {
     }
   }
 
-  /** @returns the hash that is stored from now on. */
-  private async upgraded(user: UserDetails, password: string): Promise<string> {
+  /** @returns the hashes of this password that may be stored from now on. */
+  private async upgraded(user: UserDetails, password: string): Promise<string[]> {
     const hash = user.password!;
     try {
-      if (!this.users.updatePassword || !this.encoder.upgradeEncoding?.(hash)) return hash;
+      if (!this.users.updatePassword || !this.encoder.upgradeEncoding?.(hash)) return [];
       const better = await this.encoder.encode(password);
       await this.users.updatePassword(user, better);
-      return better;
+      // A login at the same moment may have written first.
+      const stored = (await findUser(this.users, user.username))?.password;
+      return stored && stored !== better && (await this.matches(password, stored)) ? [better, stored] : [better];
     } catch (error) {
       // An ORM's error may quote its query.
       const reason = describeError(error)
         .replaceAll(password, '[credentials]')
         .replace(/\{[\w@.-]+\}\S+|\$\S{20,}/g, '[hash]');
       this.log.error('password_upgrade_failed', `An outdated hash stays, and the login goes on: ${reason}`);
-      return hash;
+      return [];
     }
   }
 }

@@ -1,3 +1,4 @@
+import { LocalLocks } from './local-locks.js';
 import { type RecordKind, SecurityStore, SecurityStoreException, type StoredRecord } from './security-store.js';
 
 interface Entry {
@@ -17,8 +18,7 @@ const SWEEP_EVERY_MS = 1000;
 /** The default store, for one process. It forgets everything at a restart, and holds no timer. */
 export class InMemorySecurityStore extends SecurityStore {
   private readonly tables = new Map<string, Table>();
-  /** For each held lock, its waiters in order. */
-  private readonly locks = new Map<string, Set<() => void>>();
+  private readonly locks = new LocalLocks();
 
   async get(kind: RecordKind, key: string): Promise<StoredRecord | undefined> {
     return this.read(kind, key);
@@ -40,17 +40,8 @@ export class InMemorySecurityStore extends SecurityStore {
     return record;
   }
 
-  async withLock<Result>(name: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result> {
-    const waiters = this.locks.get(name) ?? new Set();
-    if (this.locks.has(name)) await waitInLine(waiters, waitSeconds);
-    else this.locks.set(name, waiters);
-    try {
-      return await work();
-    } finally {
-      const [next] = waiters;
-      if (next) next();
-      else this.locks.delete(name);
-    }
+  withLock<Result>(name: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result> {
+    return this.locks.run(name, waitSeconds, () => work());
   }
 
   private read(kind: RecordKind, key: string): StoredRecord | undefined {
@@ -90,21 +81,4 @@ function makeRoom(table: Table, kind: RecordKind): void {
     );
   }
   entries.delete(entries.keys().next().value!);
-}
-
-function waitInLine(waiters: Set<() => void>, waitSeconds: number): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => {
-      waiters.delete(wake);
-      reject(
-        new SecurityStoreException(`A lock was not free within ${waitSeconds} s.`, { code: 'store_lock_timeout' }),
-      );
-    }, waitSeconds * 1000);
-    function wake(): void {
-      clearTimeout(timer);
-      waiters.delete(wake);
-      resolve();
-    }
-    waiters.add(wake);
-  });
 }

@@ -1,5 +1,6 @@
 import type { ExecutionContext } from '@nestjs/common';
 import type { X509Certificate } from 'node:crypto';
+import type { ServerResponse } from 'node:http';
 import { MatcherTable } from '../matching/matcher-table.js';
 import type { RequestMatcher } from '../matching/request-matcher.js';
 import type { IncomingRequest } from '../request/incoming-request.js';
@@ -15,6 +16,9 @@ export const exchangeOf = (context: ExecutionContext): SecurityExchange | undefi
 
 /** @internal */
 export const adapterRequestOf = (exchange: SecurityExchange): object => (exchange as Exchange).adapterRequest;
+
+/** @internal */
+export const responseOf = (exchange: SecurityExchange): ServerResponse => (exchange as Exchange).response;
 
 /**
  * Whether what a browser sends by itself may authenticate this request. Not if it has failed the CSRF check.
