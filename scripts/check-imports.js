@@ -14,6 +14,9 @@ const MAY_IMPORT = {
   credentials: ['security-core', 'security-web', 'oauth2-core'],
   ldap: ['security-core'],
   passport: ['security-core', 'security-web'],
+  redis: ['security-core'],
+  postgres: ['security-core'],
+  testing: ['security-core'],
   'nest-security': [
     'credentials',
     'security-core',

@@ -25,7 +25,7 @@ function watchedStore() {
   const store = Object.assign(Object.create(SecurityStore.prototype), { inner, calls: [] });
   for (const method of ['get', 'set', 'add', 'take', 'withLock']) {
     store[method] = async (kind, ...rest) => {
-      const call = `${method} ${kind.name ?? kind.split(':')[0]}`;
+      const call = `${method} ${kind.name}`;
       store.calls.push(call);
       await store.before?.(call);
       return inner[method](kind, ...rest);

@@ -43,6 +43,12 @@ export async function listen(handler, port = 0) {
   return { server, port: address.port, url: `http://127.0.0.1:${address.port}`, close };
 }
 
+export async function freePort() {
+  const { port, close } = await listen(() => {});
+  await close();
+  return port;
+}
+
 /** Waits for a state that background work will reach. */
 export async function eventually(condition) {
   for (let tries = 0; tries < 1000; tries++) {

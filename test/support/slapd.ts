@@ -4,17 +4,11 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { eventually, listen } from './http.js';
+import { eventually, freePort } from './http.js';
 import { findProgram } from './programs.js';
 
 export const SLAPD = findProgram('slapd');
 export const SUFFIX = 'dc=example,dc=com';
-
-async function freePort() {
-  const { port, close } = await listen(() => {});
-  await close();
-  return port;
-}
 
 /** Debian's OpenLDAP on loopback, with a folder of its own. Anonymous callers can only bind. */
 export async function startSlapd(entries, { key, cert }) {

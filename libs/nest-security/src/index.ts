@@ -62,6 +62,7 @@ export {
   type SecurityLimits,
   SecurityStore,
   SecurityStoreException,
+  type SharedStoreOptions,
   type StoredRecord,
   UsernamePasswordAuthenticationToken,
   type UserReference,

@@ -63,6 +63,10 @@ export class DefaultTokenIssuer extends TokenIssuer {
     this.ready = { options, handler, encoder: createJwtEncoder({ keys: options.keys }) };
   }
 
+  onModuleDestroy(): Promise<void> {
+    return this.families.close();
+  }
+
   async issue(given: Authentication): Promise<IssuedTokens> {
     const { options } = this.setup;
     if (given?.authenticated !== true) throw new AccessDeniedException();
@@ -100,7 +104,7 @@ export class DefaultTokenIssuer extends TokenIssuer {
     const user = await this.userNow(presented, handler);
     const access = await this.accessFor(user);
     const family = { ...presented.family, authentication: this.codec.encode(user) };
-    const refreshToken = await this.families.rotate(token as string, presented, family);
+    const refreshToken = await this.families.rotate(presented, family);
     if (!refreshToken) throw await this.reused(presented);
     return { ...access, refreshToken };
   }

@@ -2,6 +2,7 @@ import {
   isRandomSecret,
   keyOf,
   LOCK_WAIT_SECONDS,
+  PendingWrites,
   randomSecret,
   RecordIndex,
   Records,
@@ -28,7 +29,7 @@ interface StoredFamily extends Family {
 /** A refresh token that was presented. */
 export interface Presented {
   readonly id: string;
-  readonly family: Family;
+  readonly family: StoredFamily;
   readonly isSpent: boolean;
 }
 
@@ -39,6 +40,7 @@ export interface Presented {
 export class TokenFamilies {
   private readonly records: Records<StoredFamily>;
   private readonly index: RecordIndex;
+  private readonly pending = new PendingWrites();
 
   constructor(private readonly environment: SecurityEnvironment) {
     const maxRecords = environment.limits.refreshTokens;
@@ -55,15 +57,17 @@ export class TokenFamilies {
     const id = randomSecret();
     const entry = { key: keyOf(id), expiresAt: family.expiresAt };
     const [earlier] = await Promise.all(family.tags.map((tag) => this.index.add(tag, entry)));
-    const token = await this.write(id, family);
+    const secret = randomSecret();
+    await this.write(entry.key, { ...family, current: keyOf(secret) });
     const surplus = earlier!.length + 1 - this.environment.limits.sessionsPerUser;
     for (const { key } of earlier!.slice(0, Math.max(surplus, 0))) await this.end(key, family.tags);
-    return token;
+    return `${id}.${secret}`;
   }
 
   async find(token: unknown): Promise<Presented | undefined> {
     const [id, secret, more] = typeof token === 'string' ? token.split('.', 3) : [];
     if (!isRandomSecret(id) || !isRandomSecret(secret) || more !== undefined) return undefined;
+    await this.pending.flush(keyOf(id));
     const family = await this.records.get(keyOf(id));
     return family && family.expiresAt > Date.now()
       ? { id, family, isSpent: family.current !== keyOf(secret) }
@@ -71,10 +75,20 @@ export class TokenFamilies {
   }
 
   /** @returns the next token, unless this one has been spent or revoked meanwhile. */
-  rotate(token: string, { id }: Presented, family: Family): Promise<string | undefined> {
-    return this.records.withLock(keyOf(id), LOCK_WAIT_SECONDS, async () =>
-      (await this.find(token))?.isSpent === false ? this.write(id, family) : undefined,
-    );
+  async rotate({ id, family: before }: Presented, family: Family): Promise<string | undefined> {
+    const [key, secret] = [keyOf(id), randomSecret()];
+    const after = { ...family, current: keyOf(secret) };
+    try {
+      return (await this.replace(key, before, after)) ? `${id}.${secret}` : undefined;
+    } catch (error) {
+      // The write may have arrived all the same. Nobody will get its token, and the caller's must not count as spent.
+      this.pending.keep(key, () => this.replace(key, after, before));
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.pending.close();
   }
 
   revoke({ id }: Presented): Promise<boolean> {
@@ -92,9 +106,15 @@ export class TokenFamilies {
     return family !== undefined;
   }
 
-  private async write(id: string, family: Family): Promise<string> {
-    const secret = randomSecret();
-    await this.records.set(keyOf(id), { ...family, current: keyOf(secret) }, family.expiresAt);
-    return `${id}.${secret}`;
+  private replace(key: string, { current }: StoredFamily, next: StoredFamily): Promise<boolean> {
+    return this.records.withLock(key, LOCK_WAIT_SECONDS, async () => {
+      if ((await this.records.get(key))?.current !== current) return false;
+      await this.write(key, next);
+      return true;
+    });
+  }
+
+  private write(key: string, family: StoredFamily): Promise<void> {
+    return this.records.set(key, family, family.expiresAt);
   }
 }

@@ -1,3 +1,4 @@
+import { setTimeout as pause } from 'node:timers/promises';
 import { HttpException, Injectable } from '@nestjs/common';
 import { ClientSettings } from '../client-settings.js';
 import { presentedToken } from '../grants/grant-inputs.js';
@@ -13,6 +14,7 @@ import {
 } from './client-exceptions.js';
 import { type ClientSlot, toAuthorizedClient } from './client-slots.js';
 import { FailureReports } from './failure-reports.js';
+import { RefreshJournal } from './refresh-journal.js';
 import { isDue, type StoredClient, toStored } from './stored-client.js';
 
 const { AUTHORIZATION_CODE, REFRESH_TOKEN } = AuthorizationGrantType;
@@ -26,6 +28,9 @@ const DEAD_GRANT = [
   'login_required',
   'consent_required',
 ];
+
+// An instance whose refresh broke off gets 5 s to write what it got, before its spent token is tried again.
+const [PATIENCE_TRIES, PATIENCE_MS] = [20, 250];
 
 /** @internal */
 export interface Granted {
@@ -47,12 +52,17 @@ export class ClientRenewal {
   onRefresh: ((slot: ClientSlot, granted: Granted) => Promise<void>) | undefined;
   /** Callers in this process share one outcome, so that a failing provider is not asked once for each. */
   private readonly running = new Map<string, Promise<StoredClient>>();
+  private readonly journal = new RefreshJournal();
 
   constructor(
     private readonly settings: ClientSettings,
     private readonly requests: TokenRequests,
     private readonly failures: FailureReports,
   ) {}
+
+  onModuleDestroy(): Promise<void> {
+    return this.journal.close();
+  }
 
   isDue({ context: { clientRegistration: registration } }: ClientSlot, stored: StoredClient): boolean {
     const skewOf = (grantType: string) => this.settings.settingOf(registration, grantType, 'clockSkewSeconds');
@@ -87,9 +97,13 @@ export class ClientRenewal {
   /** Users' code that follows a renewal runs once it is over, so that it may ask for this client itself. */
   private async run(slot: ClientSlot): Promise<StoredClient> {
     const failures: ClientAuthorizationException[] = [];
-    let outcome: { readonly stored: StoredClient; readonly refresh?: Granted };
+    let outcome: { readonly stored: StoredClient; readonly refresh?: Granted } | undefined;
     try {
-      outcome = await slot.withLock(() => this.renewLocked(slot, failures));
+      await this.journal.flush(slot);
+      for (let tries = 0; !outcome; tries++) {
+        if (tries > 0) await pause(PATIENCE_MS);
+        outcome = await slot.withLock(() => this.renewLocked(slot, failures, tries < PATIENCE_TRIES));
+      }
     } finally {
       this.running.delete(slot.key);
       for (const failure of failures) this.failures.report(failure, slot.context);
@@ -98,10 +112,12 @@ export class ClientRenewal {
     return outcome.stored;
   }
 
-  private async renewLocked(slot: ClientSlot, failures: ClientAuthorizationException[]) {
+  /** @returns `undefined` to be called again. */
+  private async renewLocked(slot: ClientSlot, failures: ClientAuthorizationException[], isPatient: boolean) {
     const { registrationId, authorizationGrantType: grantType } = slot.context.clientRegistration;
     const stored = await slot.get();
     if (stored && !this.isDue(slot, stored)) return { stored };
+    if (stored?.isRefreshing && isPatient) return undefined;
 
     let refusal: ClientAuthorizationException | undefined;
     try {
@@ -141,9 +157,11 @@ export class ClientRenewal {
       return undefined;
     };
 
+    const refreshed = grantType === REFRESH_TOKEN ? stored : undefined;
     let granted: Granted | undefined;
+    if (refreshed) await this.journal.begin(slot, refreshed);
     try {
-      granted = await this.obtain(context, grantType, grant, grantType === REFRESH_TOKEN ? stored : undefined);
+      granted = await this.obtain(context, grantType, grant, refreshed);
     } catch (thrown) {
       const { registrationId } = context.clientRegistration;
       const secrets = textsIn([
@@ -154,11 +172,20 @@ export class ClientRenewal {
       ]);
       const error = thrown instanceof HttpException ? thrown : asClientFailure(registrationId, thrown, secrets);
       if (isDeadGrant(error)) await slot.take();
+      else if (refreshed) await this.journal.cancel(slot, refreshed);
       if (error instanceof ClientAuthorizationException && !(error instanceof ClientAuthorizationRequiredException))
         failures.push(error);
       throw error;
     }
-    if (granted) await slot.set(granted.stored);
+    if (!refreshed) await (granted && slot.set(granted.stored));
+    else if (!granted) await this.journal.cancel(slot, refreshed);
+    else
+      await this.journal.commit(
+        slot,
+        refreshed,
+        granted.stored,
+        () => void this.onRefresh?.(slot, granted).catch(() => {}),
+      );
     return granted;
   }
 

@@ -103,6 +103,7 @@ export class ClientSlots {
       environment,
       { name: 'cached-client', maxRecords: cachedTokens, evictable: true },
       CLIENT_FORMAT,
+      true,
     );
     const ofLogins = { name: 'session-client', maxRecords: authorizedClients, evictable: true };
     this.ofLogins = new Records(environment, ofLogins, CLIENT_FORMAT);

@@ -24,6 +24,8 @@ export interface StoredClient {
   readonly dpopKey?: DpopKey;
   readonly additionalParameters: Claims;
   readonly isFromLogin?: boolean;
+  /** Its refresh token may be spent. Whoever holds the lock and finds this knows that a refresh broke off. */
+  readonly isRefreshing?: boolean;
 }
 
 interface Circumstances {

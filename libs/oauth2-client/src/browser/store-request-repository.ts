@@ -18,7 +18,12 @@ export class StoreRequestRepository extends AuthorizationRequestRepository {
     private readonly sessions: BrowserSessions,
   ) {
     super();
-    const kind = { name: 'authorization-request', maxRecords: environment.limits.pendingLogins, evictable: true };
+    const kind = {
+      name: 'authorization-request',
+      maxRecords: environment.limits.pendingLogins,
+      evictable: true,
+      anonymous: true,
+    };
     this.records = new Records(environment, kind, 1);
   }
 

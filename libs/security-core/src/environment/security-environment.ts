@@ -22,7 +22,8 @@ export class SecurityEnvironment {
   // Providers of the application, and so known only once it starts.
   isStarted = false;
   permissionEvaluator: PermissionEvaluator | undefined;
-  store: SecurityStore = new InMemorySecurityStore();
+  private unchosenStore: SecurityStore | undefined = new InMemorySecurityStore();
+  store: SecurityStore = this.unchosenStore!;
   readonly beans: Map<string, object> = new Map();
 
   constructor(
@@ -49,6 +50,17 @@ export class SecurityEnvironment {
     }
     faults.throwIfAny();
     this.isStarted = true;
+  }
+
+  /** Warns once if, in production, state is kept in a store that nobody chose. */
+  noteState(what: string): void {
+    if (this.store !== this.unchosenStore) return;
+    this.unchosenStore = undefined;
+    if (process.env.NODE_ENV !== 'production') return;
+    this.log.advise(
+      'store_in_memory',
+      `This process keeps ${what} in its memory: a restart loses them, and other instances do not see them. Set store to a RedisSecurityStore or a PostgresSecurityStore, or to an InMemorySecurityStore if you mean it.`,
+    );
   }
 
   /** Why `hasPermission` with this many arguments could not be answered, if it could not. */

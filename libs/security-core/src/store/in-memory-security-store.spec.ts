@@ -52,7 +52,7 @@ it('when a kind is full, evicts its oldest record or refuses, and touches no oth
 it('gives a lock to one holder at a time, in order, also after a failure', async () => {
   const steps = [];
   const hold = (name, id) =>
-    store.withLock(name, 5, async () => {
+    store.withLock(marks, name, 5, async () => {
       steps.push(`${id} in`);
       await new Promise((resolve) => setTimeout(resolve, 100));
       steps.push(`${id} out`);
@@ -69,13 +69,13 @@ it('gives a lock to one holder at a time, in order, also after a failure', async
 
 it('stops waiting for a lock in time, and the work then never runs', async () => {
   const late = jest.fn();
-  const holding = store.withLock('a', 1, () => new Promise((resolve) => setTimeout(resolve, 5000)));
-  const waiting = store.withLock('a', 1, late).catch((error) => error.code);
+  const holding = store.withLock(marks, 'a', 1, () => new Promise((resolve) => setTimeout(resolve, 5000)));
+  const waiting = store.withLock(marks, 'a', 1, late).catch((error) => error.code);
 
   await jest.advanceTimersByTimeAsync(5000);
   await holding;
 
-  expect([await waiting, late.mock.calls, await store.withLock('a', 1, async () => 'free')]).toEqual([
+  expect([await waiting, late.mock.calls, await store.withLock(marks, 'a', 1, async () => 'free')]).toEqual([
     'store_lock_timeout',
     [],
     'free',

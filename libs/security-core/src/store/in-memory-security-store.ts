@@ -1,5 +1,11 @@
 import { LocalLocks } from './local-locks.js';
-import { type RecordKind, SecurityStore, SecurityStoreException, type StoredRecord } from './security-store.js';
+import {
+  checkTtl,
+  type RecordKind,
+  SecurityStore,
+  SecurityStoreException,
+  type StoredRecord,
+} from './security-store.js';
 
 interface Entry {
   /** As text, so that no two readers share an object, just as with a store on the network. */
@@ -40,8 +46,8 @@ export class InMemorySecurityStore extends SecurityStore {
     return record;
   }
 
-  withLock<Result>(name: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result> {
-    return this.locks.run(name, waitSeconds, () => work());
+  withLock<Result>(kind: RecordKind, key: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result> {
+    return this.locks.run(`${kind.name}:${key}`, waitSeconds, () => work());
   }
 
   private read(kind: RecordKind, key: string): StoredRecord | undefined {
@@ -50,7 +56,7 @@ export class InMemorySecurityStore extends SecurityStore {
   }
 
   private write(kind: RecordKind, key: string, record: StoredRecord, ttlSeconds: number): void {
-    if (!(ttlSeconds > 0)) throw new RangeError('A record needs a time to live above 0.');
+    checkTtl(ttlSeconds);
     const json = JSON.stringify(record);
     const table = this.tableOf(kind);
     table.entries.delete(key);

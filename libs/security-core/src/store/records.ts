@@ -11,6 +11,8 @@ export class Records<Data> {
     private readonly environment: SecurityEnvironment,
     private readonly kind: RecordKind,
     private readonly version: number,
+    /** Whether each instance could do as well with its own. */
+    private readonly isCache = false,
   ) {}
 
   async get(key: string): Promise<Data | undefined> {
@@ -27,11 +29,13 @@ export class Records<Data> {
 
   /** @param expiresAt - milliseconds since the epoch. */
   set(key: string, data: Data, expiresAt: number): Promise<void> {
+    if (!this.isCache) this.environment.noteState(`"${this.kind.name}" records`);
     return this.call((store) => store.set(this.kind, key, { version: this.version, data }, secondsUntil(expiresAt)));
   }
 
   /** @returns whether the key was free. */
   async add(key: string, data: Data, expiresAt: number): Promise<boolean> {
+    this.environment.noteState(`"${this.kind.name}" records`);
     const record = { version: this.version, data };
     const isNew: unknown = await this.call((store) => store.add(this.kind, key, record, secondsUntil(expiresAt)));
     return isNew === true;
@@ -40,7 +44,7 @@ export class Records<Data> {
   /** What `work` throws is passed on as it is. */
   async withLock<Result>(key: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result> {
     const outcome = await this.call((store) =>
-      store.withLock(`${this.kind.name}:${key}`, waitSeconds, () =>
+      store.withLock(this.kind, key, waitSeconds, () =>
         work().then(
           (result) => ({ result }),
           (error: unknown) => ({ error }),

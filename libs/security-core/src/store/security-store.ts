@@ -8,6 +8,8 @@ export interface RecordKind {
   readonly maxRecords: number;
   /** Whether a live record may go to make room. If not, a full store refuses the new one. */
   readonly evictable: boolean;
+  /** Anyone can cause these, so every store keeps only about `maxRecords` of them, and drops the oldest. */
+  readonly anonymous?: boolean;
 }
 
 /** Everything stored says which format it is in, so that a later release can read it. */
@@ -36,8 +38,18 @@ export abstract class SecurityStore {
   /** Reads and deletes. Of several callers, one gets the record. */
   abstract take(kind: RecordKind, key: string): Promise<StoredRecord | undefined>;
   /**
-   * Runs `work` while nobody else holds this name.
+   * Runs `work` while nobody else holds this record's lock. If a lock can be lost, as by a holder that stalls, that
+   * holder's changes to the record must fail from then on.
    * @throws {@link SecurityStoreException} if the lock is not free within `waitSeconds`.
    */
-  abstract withLock<Result>(name: string, waitSeconds: number, work: () => Promise<Result>): Promise<Result>;
+  abstract withLock<Result>(
+    kind: RecordKind,
+    key: string,
+    waitSeconds: number,
+    work: () => Promise<Result>,
+  ): Promise<Result>;
+}
+
+export function checkTtl(ttlSeconds: number): void {
+  if (!(ttlSeconds > 0)) throw new RangeError('A record needs a time to live above 0.');
 }

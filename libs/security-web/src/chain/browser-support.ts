@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Components, configurationError } from 'nest-security/security-core';
+import { Components, configurationError, SecurityEnvironment } from 'nest-security/security-core';
 import { CsrfExemptionFilter, CsrfFilter } from '../csrf/csrf-filter.js';
 import { BrowserLogins } from '../login/browser-logins.js';
 import { type LogoutOptions, LogoutSuccessHandler } from '../logout/logout-options.js';
@@ -19,6 +19,7 @@ export class BrowserSupport {
     private readonly codec: SessionCodec,
     private readonly logins: BrowserLogins,
     private readonly components: Components,
+    private readonly environment: SecurityEnvironment,
   ) {}
 
   async contribute(chain: ChainSetup, mechanisms: readonly SecurityContribution[]): Promise<SecurityContribution> {
@@ -63,6 +64,7 @@ export class BrowserSupport {
     if (!session && isNeeded)
       throw configurationError(chain.placeOf('session'), 'A mechanism of this chain needs sessions. Leave it out.');
     if (!session) return [];
+    this.environment.noteState('sessions');
 
     const { principalClasses = [], ...given } = session === true ? {} : session;
     this.codec.registerAll(principalClasses, chain.placeOf('session.principalClasses'));

@@ -43,7 +43,7 @@ export class SessionRepository {
     this.ofUsers = new Records(environment, { name: 'session', maxRecords: sessions, evictable: false }, 1);
     this.ofVisitors = new Records(
       environment,
-      { name: 'anonymous-session', maxRecords: anonymousSessions, evictable: true },
+      { name: 'anonymous-session', maxRecords: anonymousSessions, evictable: true, anonymous: true },
       1,
     );
     this.index = new RecordIndex(environment, {
@@ -90,9 +90,9 @@ export class SessionRepository {
   ): Promise<Session | undefined> {
     const encoded =
       'authentication' in changes ? { authentication: this.codec.encode(changes.authentication) } : changes;
-    return this.ofUsers.withLock(key, LOCK_WAIT_SECONDS, async () => {
-      const current = await this.read(key);
-      if (!current) return undefined;
+    return this.underLock(key, async (records) => {
+      const current = await records.get(key);
+      if (!current || endOf(current) <= Date.now()) return undefined;
       const stored = { ...current, ...encoded };
       await this.write(key, stored);
       return this.open(key, stored);
@@ -101,11 +101,7 @@ export class SessionRepository {
 
   /** @returns whether there was such a session. */
   async end(key: string, how: SessionEnd): Promise<boolean> {
-    const stored = await this.ofUsers.withLock(
-      key,
-      LOCK_WAIT_SECONDS,
-      async () => (await this.ofUsers.take(key)) ?? this.ofVisitors.take(key),
-    );
+    const stored = await this.underLock(key, (records) => records.take(key));
     if (!stored) return false;
 
     const session = this.open(key, stored);
@@ -137,6 +133,12 @@ export class SessionRepository {
     if (!isOneUser) return;
     const live = keys.filter((_, at) => found[at]);
     for (const key of live.slice(0, Math.max(0, live.length + 1 - sessionsPerUser))) await this.end(key, 'ended');
+  }
+
+  /** Tries each kind in turn, since a lock guards one record. */
+  private async underLock<T>(key: string, work: (records: Records<StoredSession>) => Promise<T | undefined>) {
+    const inKind = (records: Records<StoredSession>) => records.withLock(key, LOCK_WAIT_SECONDS, () => work(records));
+    return (await inKind(this.ofUsers)) ?? inKind(this.ofVisitors);
   }
 
   private async read(key: string): Promise<StoredSession | undefined> {

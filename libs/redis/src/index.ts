@@ -1,0 +1,2 @@
+export type { RedisClient } from './redis-engine.js';
+export * from './redis-security-store.js';
