@@ -1,12 +1,12 @@
 // Sends the value of each check in libs/ through a switch that the test environment controls.
-const { relative } = require('node:path');
+const paths = require('node:path');
 const { TsJestTransformer } = require('ts-jest');
 const { checksIn } = require('./checks.cjs');
 
 const compiler = new TsJestTransformer({ useESM: true });
 
 function instrument(source, file) {
-  const path = relative('.', file);
+  const path = paths.relative('.', file);
   if (!path.startsWith('libs/') || path.endsWith('.spec.ts')) return source;
   const insertions = checksIn(path, source).flatMap(({ id, start, end, forced }) => [
     [start, ` globalThis.checkSwitch('${id}', ${forced}, `],
