@@ -1,9 +1,9 @@
 import { All, Controller, Get, Param } from '@nestjs/common';
-import { ExpressAdapter } from '@nestjs/platform-express';
-import express from 'express';
 import fc from 'fast-check';
-import { adapters, as, createAdapter, startApp, trustHeader } from '../support/app.js';
+import { adapters, as, startApp, trustHeader } from '../support/app.js';
+import { expectForAll } from '../support/properties.js';
 import { sharedProvider } from '../support/provider.js';
+import { ROUTERS } from '../support/routers.js';
 
 const provider = await sharedProvider();
 const [userToken, adminToken] = [await provider.token(), await provider.token({ scope: 'admin' })];
@@ -38,19 +38,6 @@ class SiteController {
     reached.push('section');
   }
 }
-
-const LENIENT = {
-  caseSensitive: false,
-  ignoreTrailingSlash: true,
-  ignoreDuplicateSlashes: true,
-  useSemicolonDelimiter: true,
-};
-const ROUTERS = {
-  express: () => createAdapter('express'),
-  'strict express': () => new ExpressAdapter(express().enable('case sensitive routing').enable('strict routing')),
-  fastify: () => createAdapter('fastify'),
-  'lenient fastify': () => createAdapter('fastify', LENIENT),
-};
 
 const SPELLINGS =
   String.raw`/admin/x /ADMIN/X /admin/x/ /admin/x// /%61dmin/x /admin/%78 //admin/x /admin//x /admin/x;a=b /admin/x#f
@@ -144,12 +131,13 @@ describe.each(Object.keys(ROUTERS))('on %s', (router) => {
       )
       .map((parts) => parts.join(''));
 
-    await fc.assert(
-      fc.asyncProperty(target, async (path) => {
+    await expectForAll(
+      [target],
+      async (path) => {
         await app.get(path);
         return reached.every((name) => name === 'open');
-      }),
-      { seed: 2, numRuns: 300 },
+      },
+      { cost: 2 },
     );
     expect(reached).toContain('open');
   });
@@ -255,7 +243,7 @@ it('refuses a semicolon where the router ends the path at it, whatever the optio
       { path: '/**', access: 'permitAll' },
     ],
   };
-  const app = await startApp(createAdapter('fastify', LENIENT), security, { controllers: [SiteController] });
+  const app = await startApp(ROUTERS['lenient fastify'](), security, { controllers: [SiteController] });
 
   expect(await app.status('/keys;a')).toBe(400);
 });

@@ -1,15 +1,12 @@
 import { Logger } from '@nestjs/common';
 import fc from 'fast-check';
+import { damaged, expectForAll } from '../../../../test/support/properties.js';
 import { Authentication, DEFAULT_LIMITS, findExpressionFault, Rule, SecurityEnvironment } from '../index.js';
 import { parse } from './parser.js';
 import { TokenStream } from './token-stream.js';
 import { tokenize } from './tokenizer.js';
 
 Logger.overrideLogger(false);
-
-// `npm run fuzz` raises the first and varies the second.
-const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 1000), seed: Number(process.env.FUZZ_SEED ?? 3) };
-const TIMEOUT = 30_000 + RUNS.numRuns * 10;
 
 const environment = new SecurityEnvironment();
 environment.beans.set('later', { give: async (value) => value });
@@ -45,103 +42,69 @@ const wellFormed = fc.letrec((tie) => ({
   ),
 })).value;
 
-const mutated = fc
-  .tuple(wellFormed, fc.nat(), fc.nat(3), fc.constantFrom('', ...PIECES))
-  .map(([text, at, length, piece]) => {
-    const start = at % text.length;
-    return text.slice(0, start) + piece + text.slice(start + length);
-  });
+const mutated = damaged(wellFormed, PIECES);
 
-it(
-  'any text gives a positioned error, or a rule that answers without throwing and changes nothing',
-  async () => {
-    const text = fc.oneof(fc.string({ unit: 'binary' }), soup, wellFormed, mutated);
-    const outcomes = new Set();
+it('any text gives a positioned error, or a rule that answers without throwing and changes nothing', async () => {
+  const text = fc.oneof(fc.string({ unit: 'binary' }), soup, wellFormed, mutated);
 
-    await fc.assert(
-      fc.asyncProperty(text, fc.jsonValue({ maxDepth: 2 }), fc.jsonValue({ maxDepth: 2 }), async (source, a, b) => {
-        let rule;
-        try {
-          rule = compile(source);
-        } catch (error) {
-          outcomes.add('fault');
-          const [shown, caret] = error.faults[0].message.split('\n').slice(-2);
-          return /^ *\^$/.test(caret) && caret.length <= shown.length + 1;
-        }
-        const before = JSON.stringify([a, b]);
-        const verdict = await rule.grants(caller(), { a, b });
-        outcomes.add(verdict);
-        return [true, false, undefined].includes(verdict) && JSON.stringify([a, b]) === before;
-      }),
-      RUNS,
-    );
-    expect(outcomes).toEqual(new Set(['fault', true, false, undefined]));
-  },
-  TIMEOUT,
-);
+  await expectForAll(
+    [text, fc.jsonValue({ maxDepth: 2 }), fc.jsonValue({ maxDepth: 2 })],
+    async (source, a, b) => {
+      let rule;
+      try {
+        rule = compile(source);
+      } catch (error) {
+        const [shown, caret] = error.faults[0].message.split('\n').slice(-2);
+        return /^ *\^$/.test(caret) && caret.length <= shown.length + 1 && 'fault';
+      }
+      const before = JSON.stringify([a, b]);
+      const verdict = await rule.grants(caller(), { a, b });
+      return [true, false, undefined].includes(verdict) && JSON.stringify([a, b]) === before && String(verdict);
+    },
+    { cost: 0.5, reaches: ['fault', 'true', 'false', 'undefined'] },
+  );
+});
 
-it(
-  'boolean rules mean what a model says, in any spelling and with promises anywhere',
-  async () => {
-    const ROLES = ['A', 'B', 'C'];
-    const spell = (...words) => fc.constantFrom(...words);
-    // Each is [text, precedence, model]. Parentheses appear only where precedence needs them.
-    const atLeast = ([text, precedence], needed) => (precedence < needed ? `(${text})` : text);
-    const formula = fc
-      .letrec((tie) => ({
-        any: fc.oneof(
-          { maxDepth: 5 },
-          spell(...ROLES).map((role) => [`hasRole('${role}')`, 4, (held) => held.includes(role)]),
-          tie('any').map(([text, , model]) => [`@later.give(${text})`, 4, model]),
-          fc
-            .tuple(spell('!', 'not ', 'NOT '), tie('any'))
-            .map(([word, a]) => [word + atLeast(a, 3), 3, (held) => !a[2](held)]),
-          fc
-            .tuple(tie('any'), spell('and', '&&'), tie('any'))
-            .map(([a, word, b]) => [
-              `${atLeast(a, 2)} ${word} ${atLeast(b, 2)}`,
-              2,
-              (held) => a[2](held) && b[2](held),
-            ]),
-          fc
-            .tuple(tie('any'), spell('Or', '||'), tie('any'))
-            .map(([a, word, b]) => [
-              `${atLeast(a, 1)} ${word} ${atLeast(b, 1)}`,
-              1,
-              (held) => a[2](held) || b[2](held),
-            ]),
-          fc
-            .tuple(tie('any'), tie('any'), tie('any'))
-            .map(([a, b, c]) => [`${atLeast(a, 1)} ? ${b[0]} : ${c[0]}`, 0, (held) => (a[2](held) ? b : c)[2](held)]),
-        ),
-      }))
-      .any.filter(([text]) => text.length <= DEFAULT_LIMITS.expressionCharacters);
-
-    await fc.assert(
-      fc.asyncProperty(
-        formula,
-        fc.subarray(ROLES),
-        async ([text, , model], held) =>
-          (await compile(text).grants(caller(...held.map((role) => `ROLE_${role}`)), {})) === model(held),
+it('boolean rules mean what a model says, in any spelling and with promises anywhere', async () => {
+  const ROLES = ['A', 'B', 'C'];
+  const spell = (...words) => fc.constantFrom(...words);
+  // Each is [text, precedence, model]. Parentheses appear only where precedence needs them.
+  const atLeast = ([text, precedence], needed) => (precedence < needed ? `(${text})` : text);
+  const formula = fc
+    .letrec((tie) => ({
+      any: fc.oneof(
+        { maxDepth: 5 },
+        spell(...ROLES).map((role) => [`hasRole('${role}')`, 4, (held) => held.includes(role)]),
+        tie('any').map(([text, , model]) => [`@later.give(${text})`, 4, model]),
+        fc
+          .tuple(spell('!', 'not ', 'NOT '), tie('any'))
+          .map(([word, a]) => [word + atLeast(a, 3), 3, (held) => !a[2](held)]),
+        fc
+          .tuple(tie('any'), spell('and', '&&'), tie('any'))
+          .map(([a, word, b]) => [`${atLeast(a, 2)} ${word} ${atLeast(b, 2)}`, 2, (held) => a[2](held) && b[2](held)]),
+        fc
+          .tuple(tie('any'), spell('Or', '||'), tie('any'))
+          .map(([a, word, b]) => [`${atLeast(a, 1)} ${word} ${atLeast(b, 1)}`, 1, (held) => a[2](held) || b[2](held)]),
+        fc
+          .tuple(tie('any'), tie('any'), tie('any'))
+          .map(([a, b, c]) => [`${atLeast(a, 1)} ? ${b[0]} : ${c[0]}`, 0, (held) => (a[2](held) ? b : c)[2](held)]),
       ),
-      RUNS,
-    );
-  },
-  TIMEOUT,
-);
+    }))
+    .any.filter(([text]) => text.length <= DEFAULT_LIMITS.expressionCharacters);
 
-it(
-  'a quoted string stays one string, whatever is in it',
-  () => {
-    fc.assert(
-      fc.property(fc.oneof(fc.string({ unit: 'binary' }), soup), (a) =>
-        compile(`#a == '${a.replaceAll("'", "''")}'`).grants(caller(), { a }),
-      ),
-      RUNS,
-    );
-  },
-  TIMEOUT,
-);
+  await expectForAll(
+    [formula, fc.subarray(ROLES)],
+    async ([text, , model], held) =>
+      (await compile(text).grants(caller(...held.map((role) => `ROLE_${role}`)), {})) === model(held),
+  );
+});
+
+it('a quoted string stays one string, whatever is in it', async () => {
+  await expectForAll(
+    [fc.oneof(fc.string({ unit: 'binary' }), soup)],
+    (a) => compile(`#a == '${a.replaceAll("'", "''")}'`).grants(caller(), { a }) === true,
+  );
+});
 
 describe('the work of parsing', () => {
   const LONG_RUNS = [

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { SecurityEnvironment } from 'nest-security/security-core';
+import { expectForAll } from '../../../../test/support/properties.js';
 import { SessionCodec, UnknownClassError } from './session-codec.js';
 
 const newCodec = () => new SessionCodec(new SecurityEnvironment());
@@ -12,14 +13,11 @@ const faultOf = (value) => {
   }
 };
 
-it('gives back whatever JSON a provider sends, even if it looks like one of its own tags', () => {
+it('gives back whatever JSON a provider sends, even if it looks like one of its own tags', async () => {
   const likeTag = fc.tuple(fc.constantFrom('Date', 'Authentication', '[]', 'undefined'), fc.jsonValue());
-  fc.assert(
-    fc.property(
-      fc.oneof(fc.jsonValue(), likeTag),
-      (value) => JSON.stringify(roundTrip(value)) === JSON.stringify(value),
-    ),
-    { seed: 1, numRuns: 500 },
+  await expectForAll(
+    [fc.oneof(fc.jsonValue(), likeTag)],
+    (value) => JSON.stringify(roundTrip(value)) === JSON.stringify(value),
   );
 });
 
