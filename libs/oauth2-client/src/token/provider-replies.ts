@@ -8,6 +8,9 @@ import type { ClientRegistration } from '../registration/client-registration.js'
 
 const OUTAGE_CODES = ['server_error', 'temporarily_unavailable'];
 
+// RFC 9110 §11.2. A name starts only after a separator, so the end of a longer name or of a token68 is none.
+const CHALLENGE_PARAMETER = /(?<![^\s,;"])([^\s,;"=]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"?|([^\s,]+))/g;
+
 export const isOutageStatus = (status: number): boolean => status >= 500 || status === 429 || status === 408;
 
 /** JSON whatever its label, or a form if it is labelled so. */
@@ -18,8 +21,8 @@ export function bodyOf({ headers, text }: ProviderReply): Claims {
 
 /** The `error` parameter of a `WWW-Authenticate` header. Text inside another parameter's quotes does not count. */
 export function challengeError(header: string | null | undefined): string | undefined {
-  const parameters = (header ?? '').matchAll(/(?<![\w-])([\w-]+)\s*=\s*(?:"((?:[^"\\]|\\.)*)"?|([^\s,]*))/g);
-  for (const [, name, quoted, bare] of parameters) if (name!.toLowerCase() === 'error') return quoted ?? bare;
+  for (const [, name, quoted, bare] of (header ?? '').matchAll(CHALLENGE_PARAMETER))
+    if (name!.toLowerCase() === 'error') return quoted?.replace(/\\(.)/g, '$1') ?? bare;
   return undefined;
 }
 

@@ -3,9 +3,10 @@ export function decodeKeyFile(bytes: Uint8Array): string {
   const buffer = Buffer.from(bytes);
   const [first, second] = buffer;
   const even = buffer.subarray(0, buffer.length - (buffer.length % 2));
-  // A key starts with ASCII, so in UTF-16 one of its first two bytes is zero.
-  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return even.toString('utf16le');
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return even.swap16().toString('utf16le');
+  // A key starts with ASCII, perhaps after a curly quote, so in UTF-16 one of its first four bytes is zero.
+  const zeroAt = buffer.subarray(0, 4).indexOf(0);
+  if ((first === 0xff && second === 0xfe) || zeroAt % 2 === 1) return even.toString('utf16le');
+  if ((first === 0xfe && second === 0xff) || zeroAt % 2 === 0) return even.swap16().toString('utf16le');
   return buffer.toString('utf8');
 }
 

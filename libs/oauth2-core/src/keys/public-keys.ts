@@ -96,7 +96,7 @@ function fromPem(text: string): VerificationKey[] {
     const der = fromBase64(body!);
     const key = der && fromDer(der);
     if (!key) throw new KeyError('The PEM text is damaged. Copy it again, whole.');
-    if (label === 'CERTIFICATE') certificates.push(new X509Certificate(der));
+    if (label === 'CERTIFICATE') certificates.push(certificateOf(der));
     else keys.push(key);
   }
   // In a chain, the authorities' keys sign certificates, not tokens.
@@ -104,6 +104,14 @@ function fromPem(text: string): VerificationKey[] {
     (one) => !certificates.some((other) => !other.publicKey.equals(one.publicKey) && other.verify(one.publicKey)),
   );
   return [...keys, ...leaves.map(({ publicKey }) => publicKey)].map(fromPublicKey);
+}
+
+function certificateOf(der: Buffer): X509Certificate {
+  try {
+    return new X509Certificate(der);
+  } catch {
+    throw new KeyError('The PEM text says CERTIFICATE, but holds a bare key. Give it PUBLIC KEY lines.');
+  }
 }
 
 function fromBase64(text: string): Buffer | undefined {

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { expectForAll } from '../../../../test/support/properties.js';
 import { MatcherTable } from './matcher-table.js';
 import { PathPattern } from './path-pattern.js';
 import { Reading } from './request-path.js';
@@ -55,6 +56,7 @@ it.each([
   ['/a}', 'with no {'],
   ['/{}', "variable's name"],
   ['/{a}/{a}', 'one name twice'],
+  ['/{a:(?<v0>a)}', 'does not compile'],
   ['/{a:(}', 'does not compile'],
   ['/{a:\\p{Alpha}}', 'means nothing in JavaScript'],
   ['/a%20b', 'percent escape'],
@@ -64,26 +66,21 @@ it.each([
   expect(findPatternFault(pattern)).toContain(message);
 });
 
-it('the table finds the same rule as trying each in order', () => {
+it('the table finds the same rule as trying each in order', async () => {
   const path = (...parts) =>
     fc.array(fc.constantFrom(...parts), { minLength: 1, maxLength: 3 }).map((segments) => `/${segments.join('/')}`);
   const pattern = fc
     .tuple(path('a', 'b', 'B', '*', 'a*'), fc.constantFrom('', '/**', '/'))
     .map((parts) => parts.join(''));
 
-  fc.assert(
-    fc.property(
-      fc.array(pattern, { maxLength: 12 }),
-      path('a', 'b', 'B', 'ab'),
-      fc.constantFrom(STRICT, LENIENT),
-      (patterns, target, style) => {
-        const table = new MatcherTable(patterns.map((each, index) => [[{ path: each }], index]));
-        return (
-          (table.first('GET', new Reading(target, style))?.value ?? -1) ===
-          patterns.findIndex((each) => match(each, target, style))
-        );
-      },
-    ),
-    { seed: 1, numRuns: 500 },
+  await expectForAll(
+    [fc.array(pattern, { maxLength: 12 }), path('a', 'b', 'B', 'ab'), fc.constantFrom(STRICT, LENIENT)],
+    (patterns, target, style) => {
+      const table = new MatcherTable(patterns.map((each, index) => [[{ path: each }], index]));
+      return (
+        (table.first('GET', new Reading(target, style))?.value ?? -1) ===
+        patterns.findIndex((each) => match(each, target, style))
+      );
+    },
   );
 });

@@ -80,11 +80,12 @@ function toGlob(pieces: readonly string[]): Segment {
     if (!piece.startsWith('{')) return piece === '*' ? '.*' : piece === '?' ? '.' : piece.replace(/\W/, '\\$&');
     const [name = '', ...constraint] = piece.slice(1, -1).split(':');
     names.push(checkName(name));
-    return `(?<v${names.length - 1}>${constraint.length > 0 ? checkRegex(constraint.join(':')) : '.*'})`;
+    return `(?<v${names.length - 1}>${constraint.length > 0 ? checkConstraint(constraint.join(':')) : '.*'})`;
   });
   const shape = pieces.map((piece) => (piece.startsWith('{') ? '*' : piece)).join('');
   if (names.length === 0) return { kind: 'glob', shape };
-  return { kind: 'glob', shape, capture: { source: `^(?=.)${sources.join('')}$`, names } };
+  // Once more as a whole, since groups of two constraints can clash.
+  return { kind: 'glob', shape, capture: { source: checkRegex(`^(?=.)${sources.join('')}$`), names } };
 }
 
 function checkName(name: string): string {
@@ -92,11 +93,15 @@ function checkName(name: string): string {
   throw new PatternError(`has "${name}" as a variable's name. Use letters, digits, _ and -.`);
 }
 
-function checkRegex(source: string): string {
+function checkConstraint(source: string): string {
   // Without the u flag JavaScript would read Java's \p{Alpha} as plain letters.
   if (source === '' || /\\[pPAzZQ]/.test(source)) {
     throw new PatternError(`has a constraint that means nothing in JavaScript. Write a class such as [a-z]+.`);
   }
+  return checkRegex(source);
+}
+
+function checkRegex(source: string): string {
   try {
     return new RegExp(source).source;
   } catch (error) {
