@@ -4,7 +4,7 @@ import { MatcherTable } from '../matching/matcher-table.js';
 import { examplePath, type Segment } from '../matching/path-pattern.js';
 import type { RouterTraits } from '../matching/path-style.js';
 import type { RequestMatcher } from '../matching/request-matcher.js';
-import { Reading, type RequestPath } from '../matching/request-path.js';
+import { Reading, type RequestPath, type RouteParameters } from '../matching/request-path.js';
 import type { Exchange } from './exchange.js';
 import type { SecurityFilterChain } from './security-filter-chain.js';
 
@@ -23,8 +23,8 @@ export class ChainSelector {
     for (const table of [this.table, ...chains.map(({ parts }) => parts.urlRules)]) table.indexFor(router);
   }
 
-  inspect({ request }: Exchange): RequestPath {
-    return this.firewall.inspect(request.method, request.target, request.path);
+  inspect({ request }: Exchange, parameters?: RouteParameters): RequestPath {
+    return this.firewall.inspect(request.method, request.target, request.path, parameters);
   }
 
   /** @throws {@link AccessDeniedException} if no chain matches, or another one than before. */

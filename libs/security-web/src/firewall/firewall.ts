@@ -1,7 +1,7 @@
 import { option, type OptionSchema, quote } from 'nest-security/security-core';
 import type { RouterTraits } from '../matching/path-style.js';
 import { methodSchema } from '../matching/request-matcher.js';
-import { RequestPath } from '../matching/request-path.js';
+import { RequestPath, type RouteParameters } from '../matching/request-path.js';
 import { RequestRejectedException } from './request-rejected-exception.js';
 
 /** Relaxes the firewall. Each switch lets through paths that a proxy or a mounted app may read differently. */
@@ -64,7 +64,7 @@ export class Firewall {
   }
 
   /** @throws {@link RequestRejectedException} */
-  inspect(method: string, target: string, path: string): RequestPath {
+  inspect(method: string, target: string, path: string, parameters?: RouteParameters): RequestPath {
     if (!this.methods.has(method)) {
       throw new RequestRejectedException('The method is not allowed', {
         detail: `The method ${quote(method)} was refused. To use it, list it in firewall.allowedHttpMethods.`,
@@ -74,7 +74,7 @@ export class Firewall {
     if (!path.startsWith('/')) throw new RequestRejectedException('The request target must start with a slash');
     if (target.includes('#')) throw rejection(path.split('#')[0]!, { finds: 'a fragment' });
     if (NEEDS_A_LOOK.test(path)) this.look(path);
-    return new RequestPath(path, this.router);
+    return new RequestPath(path, this.router, parameters);
   }
 
   private look(path: string): void {

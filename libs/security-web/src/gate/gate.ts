@@ -3,6 +3,7 @@ import { attempt, type Awaitable, scopes, type SecurityEnvironment } from 'nest-
 import type { ChainSelector } from '../chain/chain-selector.js';
 import { type AdapterRequest, Exchange } from '../chain/exchange.js';
 import { bypassedGate } from '../guard/handler-check.js';
+import type { RouteParameters } from '../matching/request-path.js';
 import { refuse } from '../refusal/refuse.js';
 import { type Deployment, IncomingRequest } from '../request/incoming-request.js';
 import { send } from '../response/send.js';
@@ -20,8 +21,11 @@ export interface Arrival {
   readonly adapterResponse: object;
   /** True if the router has already chosen something other than a controller or an endpoint. */
   readonly routedElsewhere: boolean;
+  readonly parameters?: RouteParameters;
   readonly next: Next;
 }
+
+type Routing = Pick<Arrival, 'routedElsewhere' | 'parameters'>;
 
 /** Comes first on the adapter. It opens the request's scope, and runs the chain wherever no guard will. */
 export class Gate {
@@ -37,25 +41,25 @@ export class Gate {
     const request = new IncomingRequest(arrival.request, this.deployment);
     const exchange = new Exchange(request, response, adapterRequest, adapterResponse, this.environment);
     finishHeadOf(exchange, this.selector.chains[0]!.parts.headers);
-    scopes.run(exchange, this.admit, exchange, arrival.routedElsewhere, arrival.next);
+    scopes.run(exchange, this.admit, exchange, arrival, arrival.next);
   }
 
   /** For a request that middleware has rewritten, or has sent on after we refused it. */
   reenter(exchange: Exchange, target: string, next: Next): void {
     if (exchange.refusal) return refuse(exchange, bypassedGate(), next);
     exchange.request = exchange.request.rewrittenTo(target);
-    scopes.run(exchange, this.admit, exchange, false, next);
+    scopes.run(exchange, this.admit, exchange, { routedElsewhere: false }, next);
   }
 
-  private readonly admit = (exchange: Exchange, routedElsewhere: boolean, next: Next): void =>
+  private readonly admit = (exchange: Exchange, routing: Routing, next: Next): void =>
     void attempt(
-      () => this.check(exchange, routedElsewhere),
+      () => this.check(exchange, routing),
       () => (exchange.answer ? send(exchange, exchange.answer) : next()),
       (error) => refuse(exchange, error, next),
     );
 
-  private check(exchange: Exchange, routedElsewhere: boolean): Awaitable<void> {
-    const path = this.selector.inspect(exchange);
+  private check(exchange: Exchange, { routedElsewhere, parameters }: Routing): Awaitable<void> {
+    const path = this.selector.inspect(exchange, parameters);
     const { method, headers } = exchange.request;
     // CORS middleware behind the gate must get to answer a preflight, which never has credentials.
     const isPreflight = method === 'OPTIONS' && 'origin' in headers && 'access-control-request-method' in headers;

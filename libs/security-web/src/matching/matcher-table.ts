@@ -26,23 +26,19 @@ export class MatcherTable<T> {
 
   /**
    * @param forMount - whether something other than the router may read the path, and more loosely.
-   * @throws {@link RequestRejectedException} if another reading of the path would meet an earlier entry.
+   * @throws {@link RequestRejectedException} if another reading of the path would meet an earlier entry, or the handler's
+   * would miss this one.
    */
   find(method: string, path: RequestPath, forMount: boolean): Match<T> | undefined {
     if (this.entries.length === 0) return undefined;
     const found = this.first(method, path.reading);
+    // A constraint such as [^@]+ holds for an escape, and not for what it stands for.
+    if (found && path.handlerReading && !found.pattern.matches(path.handlerReading)) throw ambiguous(path, found);
     if (found?.order === 0) return found;
 
     for (const reading of forMount ? [...path.otherReadings, path.looseReading] : path.otherReadings) {
       const other = this.first(method, reading);
-      if (other && other.order < (found?.order ?? Infinity)) {
-        throw new RequestRejectedException('The path is ambiguous', {
-          code: 'ambiguous_path',
-          detail:
-            `${quote(path.raw)} matches ${quote(other.source)} only if its escapes, letter case or final slash are ` +
-            'read otherwise than the router does. Have the client spell it as the pattern does.',
-        });
-      }
+      if (other && other.order < (found?.order ?? Infinity)) throw ambiguous(path, other);
     }
     return found;
   }
@@ -68,4 +64,13 @@ export class MatcherTable<T> {
     }
     return index;
   }
+}
+
+function ambiguous({ raw }: RequestPath, { source }: Match<unknown>): RequestRejectedException {
+  return new RequestRejectedException('The path is ambiguous', {
+    code: 'ambiguous_path',
+    detail:
+      `Whether ${quote(raw)} matches ${quote(source)} depends on how its escapes, letter case or final slash are ` +
+      'read. Have the client spell it as the pattern does.',
+  });
 }

@@ -53,7 +53,7 @@ export class PathPattern {
     return this.prefix.length === this.segments.length;
   }
 
-  matches({ keys }: Reading): boolean {
+  matches({ keys, hasEmptyParameter }: Reading): boolean {
     const { segments } = this;
     for (let index = 0; index < segments.length; index++) {
       const segment = segments[index]!;
@@ -63,7 +63,7 @@ export class PathPattern {
       if (segment.kind === 'literal') {
         if (key !== segment.text) return false;
       } else if (segment.kind === 'variable') {
-        if (key === '') return false;
+        if (key === '' && !hasEmptyParameter) return false;
       } else if (!fitsShape(key, segment.shape) || this.regexes[index]?.test(key) === false) {
         return false;
       }

@@ -81,6 +81,7 @@ export class FastifyPlatform extends Platform {
         adapterRequest: request,
         adapterResponse: reply,
         routedElsewhere,
+        parameters: request.params,
         next,
       });
     };
