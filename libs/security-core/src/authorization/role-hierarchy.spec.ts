@@ -1,0 +1,35 @@
+import fc from 'fast-check';
+import { expectForAll } from '../../../../test/support/properties.js';
+import { RoleHierarchy } from './role-hierarchy.js';
+
+const ROLES = ['A', 'B', 'C', 'D', 'ROLE_E', 'SCOPE_f:read', '__proto__'];
+
+it('grants what can be reached by going down the chains, and refuses a cycle', () =>
+  expectForAll(
+    [
+      fc.array(fc.shuffledSubarray(ROLES, { minLength: 2, maxLength: 4 }), { maxLength: 4 }),
+      fc.constantFrom('>', ' > ', '\t>  '),
+      fc.constantFrom('\n', '\r\n', '\n\n  '),
+    ],
+    (chains, above, lineEnd) => {
+      const below = (role) => {
+        const next = (each) => chains.flatMap((chain) => chain.filter((_, at) => chain[at - 1] === each));
+        const found = new Set(next(role));
+        for (const each of found) for (const lower of next(each)) found.add(lower);
+        return found;
+      };
+      const read = () => new RoleHierarchy(chains.map((chain) => chain.join(above)).join(lineEnd));
+
+      if (ROLES.some((role) => below(role).has(role))) {
+        expect(read).toThrow('cycle');
+        return 'cycle';
+      }
+      const hierarchy = read();
+      for (const held of ROLES) {
+        const granted = ROLES.filter((wanted) => hierarchy.grants([held], wanted));
+        expect(granted).toEqual(ROLES.filter((wanted) => wanted === held || below(held).has(wanted)));
+      }
+      return 'read';
+    },
+    { reaches: ['read', 'cycle'] },
+  ));
