@@ -4,22 +4,37 @@ import { mostly } from './properties.js';
 // Few words, so that routes, rules and targets often meet.
 const LITERALS = ['a', 'admin', 'Keys'];
 const VALUES = [...LITERALS, 'alice', '7', 'x.json', 'a@b', 'é', '\u212Aeys', 'a/admin', 'a;b', '%61', ''];
-const WILD = ['*', '{v}', '{v}', '{v}', '???', 'a*', '*1', '*.json', '{v:\\d+}', '{v:[^@/]+}', '{v:(?!admin).+}'];
+// Each piece of a pattern, with values at the edge of what it matches.
+const PIECES = {
+  '*': ['a', 'a/admin', ''],
+  '{v}': ['alice', 'a/admin', ''],
+  '???': ['a', 'a@b', '7'],
+  'a*': ['admin', 'a/admin'],
+  '*1': ['a', '1'],
+  '*.json': ['x.json'],
+  '{v:\\d+}': ['7'],
+  '{v:[^@/]+}': ['a@b', 'a/admin'],
+  '{v:(?!admin).+}': ['admin'],
+  admin: ['admin'],
+  Keys: ['Keys', '\u212Aeys'],
+  'a@b': ['a@b'],
+  é: ['é'],
+};
 const SLASHES = ['//', '\\', '%2f', '/./', '/a/../', ';a/', '/%2e%2e/'];
-const ENDINGS = ['/', '/', '/', '/', '//', '?a=/b', '/?', '#', ';b', '%20', '%00', '/.'];
+const ENDINGS = ['/', '/', '/', '#', '#', '//', '?a=/b', '/?', ';b', '%20', '%00', '/.'];
 
-const one = (...values) => fc.noBias(fc.constantFrom(...values));
+const one = (...values) => fc.constantFrom(...values);
 const list = (item, minLength, maxLength = minLength) => fc.array(item, { minLength, maxLength, size: 'max' });
-const rarely = (usual, ...others) => fc.noBias(mostly(fc.constant(usual), one(...others)));
-const index = fc.noBias(fc.nat(59));
+const rarely = (usual, ...others) => mostly(fc.constant(usual), one(...others));
+const index = fc.nat(59);
 
 /** A route's parts are literals, `:` for a parameter, `:.json` for one with a suffix, and a final `:?` or `*`. */
 const route = fc.record({
-  method: one('GET', 'GET', 'POST', 'ALL'),
+  method: one('GET', 'GET', 'GET', 'POST', 'ALL'),
   parts: fc
     .tuple(list(one(...LITERALS, ':', ':', ':.json'), 0, 2), one([], [], [':'], [':?'], ['*']))
     .map((parts) => parts.flat()),
-  decorator: one('none', 'none', 'none', 'PermitAll', 'PermitAll', 'DenyAll', 'Secured', 'PreAuthorize'),
+  decorator: mostly(one('none', 'PermitAll'), one('DenyAll', 'Secured', 'PreAuthorize')),
   onClass: fc.boolean(),
 });
 
@@ -34,7 +49,10 @@ function clash(one, other) {
 // Patterns and targets are drafts until they are laid over one of the routes, so that each part shrinks by itself.
 const patternDraft = fc.record({
   route: index,
-  pieces: list(fc.record({ overLiteral: rarely(false, true), text: one(...WILD, ...LITERALS, 'a@b', 'é') }), 4),
+  pieces: list(
+    fc.record({ overLiteral: rarely(false, true), text: one('{v}', '{v}', '*', ...Object.keys(PIECES)) }),
+    4,
+  ),
   restAt: rarely(undefined, 1, 1, 2),
 });
 
@@ -47,11 +65,11 @@ function toPattern({ route, pieces, restAt }, routes, prefix) {
 
 const ruleDraft = fc.record({
   pattern: patternDraft,
-  method: rarely(undefined, 'GET', 'POST'),
+  method: one(undefined, undefined, undefined, 'GET', 'GET', 'POST'),
   access: one('permitAll', 'permitAll', 'denyAll', 'authenticated', "hasRole('A')", 'owner'),
 });
 const chainDraft = fc.record({
-  rules: list(ruleDraft, 0, 6),
+  rules: list(ruleDraft, 1, 8),
   last: one(undefined, 'permitAll', 'permitAll', 'denyAll'),
 });
 
@@ -65,64 +83,80 @@ function toRules({ rules, last }, routes, prefix) {
   return last ? [...own, { path: '/**', access: last }] : own;
 }
 
-const escaped = (character) => Buffer.from(character).toString('hex').replace(/../g, '%$&');
-const SPELLINGS = {
-  plain: encodeURIComponent,
-  bare: encodeURI,
-  capitals: (word) => encodeURIComponent(word.toUpperCase()),
-  escapedFirst: (word) => encodeURIComponent(word).replace(/^\w/, escaped),
-  escapedLast: (word) => encodeURIComponent(word).replace(/(?<!%.)\w$/, escaped),
-};
-
-const requestDraft = fc.record({
-  route: index,
-  segments: list(
-    fc.record({
-      slash: fc.noBias(mostly(fc.constant('/'), rarely('/', ...SLASHES))),
-      value: one(...VALUES),
-      spelling: one('plain', 'plain', 'plain', ...Object.keys(SPELLINGS)),
-    }),
-    5,
-  ),
-  isLong: fc.boolean(),
-  ending: rarely('', ...ENDINGS),
-  method: rarely(undefined, 'HEAD', 'HEAD', 'GET', 'POST'),
-  caller: one(undefined, undefined, 'alice', 'alice', 'bob ROLE_A'),
+const escaped = (character) => `%${character.charCodeAt(0).toString(16)}`;
+const inSegment = (change) => (request, at) => ({
+  ...request,
+  segments: request.segments.with(at, change(request.segments[at])),
 });
 
-function toRequest({ route, segments, isLong, ending, method, caller }, routes, prefix) {
-  const aim = routes[route % routes.length];
-  const parts = [...prefix, ...aim.parts].flatMap((part) => {
-    if (part === '*') return isLong ? [':', ':'] : [':'];
-    return part === ':?' ? (isLong ? [':'] : []) : [part];
-  });
-  const path = parts.map((part, at) => {
-    const { slash, value, spelling } = segments[at];
-    // Node itself hangs up on a target that starts with anything else.
-    return (at > 0 || slash.startsWith('/') ? slash : '/') + SPELLINGS[spelling](part.replace(':', value));
-  });
-  return { method: method ?? aim.method.replace('ALL', 'GET'), target: (path.join('') || '/') + ending, caller };
+// A request gets only one or two of these. With more, nearly all would end at the firewall.
+const twist = fc.oneof(
+  one(
+    (request) => request,
+    (request) => ({ ...request, method: 'HEAD' }),
+    (request) => ({ ...request, method: request.method === 'GET' ? 'POST' : 'GET' }),
+  ),
+  one(
+    inSegment((text) => text.toUpperCase()),
+    inSegment((text) => text.replaceAll('%40', '@').replaceAll('%3B', ';')),
+  ),
+  one(
+    inSegment((text) => text.replace(/(?<=^\/)\w/, escaped)),
+    inSegment((text) => text.replace(/(?<!%.)\w$/, escaped)),
+  ),
+  one(...ENDINGS).map((ending) => (request) => ({ ...request, ending })),
+  mostly(
+    one((request) => request),
+    one(...SLASHES).map((slash) => inSegment((text) => slash + text.slice(1))),
+  ),
+);
+
+const requestDraft = fc.record({
+  aim: index,
+  values: list(fc.oneof({ weight: 3, arbitrary: index }, one(...VALUES)), 4),
+  isLong: rarely(false, true),
+  twists: mostly(list(fc.tuple(twist, index), 1), list(fc.tuple(twist, index), 2)),
+  caller: one(undefined, undefined, undefined, 'alice', 'alice', 'bob ROLE_A'),
+});
+
+/** Aims at a pattern and at its route. A value is a word, or the index of one that is at the edge of the pattern. */
+function toRequest({ aim, values, isLong, twists, caller }, patterns, routes, prefix) {
+  const { route, pieces } = patterns[aim % patterns.length];
+  const { parts, method } = routes[route % routes.length];
+  const words = parts
+    .flatMap((part) => (!isLong ? [part] : part === '*' ? [part, part] : part === ':?' ? [] : [part]))
+    .map((part, at) => {
+      const edge = PIECES[pieces[at].text];
+      return part.replace(/:\??|\*/, typeof values[at] === 'string' ? values[at] : edge[values[at] % edge.length]);
+    });
+  const segments = [...prefix, ...words].map((word) => `/${encodeURIComponent(word)}`);
+  const plain = { method: method.replace('ALL', 'GET'), segments: segments.length > 0 ? segments : ['/'], ending: '' };
+  const twisted = twists.reduce((request, [change, at]) => change(request, at % plain.segments.length), plain);
+  // Node itself hangs up on a target that starts with anything but a slash.
+  return { method: twisted.method, target: twisted.segments.join('').replace(/^\/?/, '/') + twisted.ending, caller };
 }
 
-/** Routes with decorators, one or two chains of URL rules, a firewall, and requests aimed at those routes. */
-export const sites = fc
-  .record({
-    prefix: rarely([], ['api']),
-    routes: fc.uniqueArray(route, { minLength: 1, maxLength: 5, comparator: clash }),
-    narrow: rarely(false, true),
-    matcher: patternDraft,
-    chains: list(chainDraft, 2),
-    relaxed: fc.subarray(['allowSemicolon', 'allowUrlEncodedSlash', 'allowUrlEncodedPercent']),
-    requests: fc.noBias(list(requestDraft, 1, 120)),
-  })
-  .map(({ prefix, routes, narrow, matcher, chains, relaxed, requests }) => {
-    const [first, last] = chains.map((chain) => ({ authorizeHttpRequests: toRules(chain, routes, prefix) }));
-    const securityMatcher = toPattern(matcher, routes, prefix);
-    return {
-      prefix,
-      routes,
-      chains: narrow && securityMatcher !== '/**' ? [{ securityMatcher, ...first }, last] : [last],
-      firewall: Object.fromEntries(relaxed.map((name) => [name, true])),
-      requests: requests.map((request) => toRequest(request, routes, prefix)),
-    };
-  });
+const siteDraft = fc.record({
+  prefix: rarely([], ['api']),
+  routes: fc.uniqueArray(route, { minLength: 1, maxLength: 8, comparator: clash }),
+  narrow: rarely(false, true),
+  matcher: patternDraft,
+  chains: list(chainDraft, 2),
+  relaxed: fc.subarray(['allowSemicolon', 'allowUrlEncodedSlash', 'allowUrlEncodedPercent']),
+  requests: list(requestDraft, 1, 200),
+});
+
+/** Routes with decorators, one or two chains of URL rules, a firewall, and requests aimed at those rules. */
+export const sites = fc.noBias(siteDraft).map(({ prefix, routes, narrow, matcher, chains, relaxed, requests }) => {
+  const [first, last] = chains.map((chain) => ({ authorizeHttpRequests: toRules(chain, routes, prefix) }));
+  const securityMatcher = toPattern(matcher, routes, prefix);
+  const hasTwo = narrow && securityMatcher !== '/**';
+  const patterns = [...chains.slice(hasTwo ? 0 : 1).flatMap(({ rules }) => rules.map((rule) => rule.pattern)), matcher];
+  return {
+    prefix,
+    routes,
+    chains: hasTwo ? [{ securityMatcher, ...first }, last] : [last],
+    firewall: Object.fromEntries(relaxed.map((name) => [name, true])),
+    requests: requests.map((request) => toRequest(request, patterns, routes, prefix)),
+  };
+});

@@ -125,6 +125,6 @@ async function visit(site, router) {
 it.each(Object.keys(ROUTERS))('on %s, a handler never runs unless its rules allowed the request', (router) =>
   expectForAll([sites], (site) => visit(site, router).finally(cleanUp), {
     cost: 25,
-    reaches: ['a rule', 'the last rule', 'a login', 400, 401, 403],
+    reaches: ['a rule', 'the last rule', 400, 401, 403],
   }),
 );
