@@ -5,7 +5,7 @@ import { fillDn, fillFilter, firstValueOf } from './escaping.js';
 
 const values = fc.oneof(
   anyText,
-  textOf([...'*()\\\0,+"<>;=# \né', '{0}', '{1}', '$&', '\\2a', ')(uid=*', ',ou=admins']),
+  textOf([...'*()\\\0,+"<>;=# \né'.split(''), '{0}', '{1}', '$&', '\\2a', ')(uid=*', ',ou=admins']),
 );
 
 const unescape = (text) => decodeURIComponent(text.replaceAll('%', '%25').replaceAll('\\', '%'));

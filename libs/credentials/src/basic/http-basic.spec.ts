@@ -32,7 +32,7 @@ it('reads nothing but what was sent: no character is skipped or replaced', () =>
   const withColon = fc.uint8Array().map((bytes) => base64([0x3a, ...bytes]));
 
   return expectForAll(
-    [fc.oneof(damaged(good, [...'A/=-_ ,%é']), withColon, anyText)],
+    [fc.oneof(damaged(good, 'A/=-_ ,%é'.split('')), withColon, anyText)],
     async (sent) => {
       const outcome = await read(`Basic ${sent}`);
       if (outcome === 'credentials_malformed') return 'refused';

@@ -52,7 +52,7 @@ it('a damaged hash lets no wrong password in, and no error quotes it', async () 
   const hashes = await Promise.all(Object.keys(encoders).map((id) => delegating(id).encode('right')));
   // Damage must not make a hash dear to check: no digit but 0, and no sixth one in scrypt's parameters.
   const stored = fc
-    .oneof(damaged(fc.constantFrom(...hashes), [...'0z$=,{}. é']), anyText)
+    .oneof(damaged(fc.constantFrom(...hashes), '0z$=,{}. é'.split('')), anyText)
     .filter((hash) => !/^\{scrypt\}\$\w{6}/.test(hash));
 
   await expectForAll(
@@ -62,8 +62,7 @@ it('a damaged hash lets no wrong password in, and no error quotes it', async () 
       try {
         matches = await delegating().matches('wrong', hash);
       } catch (error) {
-        expect(error.message).not.toMatch(/[\w+/]{30}/);
-        return 'unreadable';
+        return !/[\w+/]{30}/.test(error.message) && 'unreadable';
       }
       return matches === false && 'no match';
     },

@@ -98,7 +98,7 @@ it('a damaged key gives a key of the kind asked for, or a KeyError that quotes n
   const READERS = { public: (input) => parsePublicKeys(input)[0], private: parsePrivateKey };
 
   return expectForAll(
-    [fc.oneof(damaged(text, [...'A-="{\\\n\0']), damaged(mislabelled, [' ']), oddJwk, anyText, fc.uint8Array())],
+    [fc.oneof(damaged(text, 'A-="{\\\n\0'.split('')), damaged(mislabelled, [' ']), oddJwk, anyText, fc.uint8Array())],
     (input) =>
       Object.entries(READERS).map(([type, read]) => {
         let key;

@@ -23,7 +23,7 @@ const dpop = new DpopVerifier({ algorithms: ['ES256', 'PS256'] }, new SecurityEn
 
 // RFC 6750 §2.1.
 const B64TOKEN = /^[A-Za-z0-9\-._~+/]+=*$/;
-const tokens = mostly(fc.stringMatching(B64TOKEN), damaged(fc.stringMatching(B64TOKEN), [...' \t\n,="%é\0']));
+const tokens = mostly(fc.stringMatching(B64TOKEN), damaged(fc.stringMatching(B64TOKEN), ' \t\n,="%é\0'.split('')));
 const headers = mostly(
   joined(
     fc.constantFrom('Bearer', 'Bearer', 'DPoP', 'DPoP', 'Basic', 'Bearers').chain(inAnyCase),
@@ -67,6 +67,7 @@ function credentialsOf(header = '') {
 }
 
 const oneOrOtherwise = (item) => mostly(fc.tuple(item), fc.array(item, { maxLength: 3 }));
+const REFUSAL = expect.stringMatching(/^invalid_/);
 const reaches = ['token', 'none', 'invalid_token', 'invalid_request'];
 
 it('a bearer token is found if, and only if, the request has one that is well-formed and no other', () =>
@@ -84,9 +85,9 @@ it('a bearer token is found if, and only if, the request has one that is well-fo
         ...(allowQueryParameter ? query : []).map((token) => B64TOKEN.test(token) && token),
       ];
       const isAmbiguous = values.length > 1 && inHeaders.some(({ scheme }) => /^(?:bearer|dpop)/.test(scheme));
+      const isRefused = isAmbiguous || offered.length > 1 || offered.some((token) => !token);
 
-      if (isAmbiguous || offered.length > 1 || offered.some((token) => !token)) expect(outcome[0]).toMatch(/^invalid_/);
-      else expect(outcome).toEqual(offered.length === 0 ? ['none'] : ['token', offered[0]]);
+      expect(outcome).toEqual(isRefused ? [REFUSAL] : offered.length === 0 ? ['none'] : ['token', offered[0]]);
       return outcome[0];
     },
     { reaches },
@@ -98,10 +99,10 @@ it('a DPoP token is found if, and only if, it is well-formed and comes alone wit
     (values, proofs) => {
       const outcome = outcomeOf(() => dpop.find(requestWith(values, { proofs }))?.token);
       const { scheme, token } = credentialsOf(values[0]);
+      const isAlone = values.length === 1 && proofs.length === 1;
+      const asDpop = !isAlone ? ['invalid_request'] : token ? ['token', token] : ['invalid_token'];
 
-      if (scheme !== 'dpop') expect(outcome).toEqual(['none']);
-      else if (values.length !== 1 || proofs.length !== 1) expect(outcome).toEqual(['invalid_request']);
-      else expect(outcome).toEqual(token ? ['token', token] : ['invalid_token']);
+      expect(outcome).toEqual(scheme === 'dpop' ? asDpop : ['none']);
       return outcome[0];
     },
     { reaches },
@@ -138,7 +139,7 @@ describe('a challenge, as openid-client reads it,', () => {
         expect(rest).toEqual({
           realm: 'api',
           error: 'invalid_token',
-          ...(isDpop ? { algs: 'ES256 PS256' } : { error_uri: expect.any(String) }),
+          ...(isDpop ? { algs: 'ES256 PS256' } : { error_uri: 'https://tools.ietf.org/html/rfc6750#section-3.1' }),
         });
         expect([message, 'Invalid token']).toContain(description);
         expect([metadata, undefined]).toContain(url);

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expectForAll } from '../../../../test/support/properties.js';
+import { expectForAll, unlessRefused } from '../../../../test/support/properties.js';
 import { RoleHierarchy } from './role-hierarchy.js';
 
 const ROLES = ['A', 'B', 'C', 'D', 'ROLE_E', 'SCOPE_f:read', '__proto__'];
@@ -20,11 +20,11 @@ it('grants what can be reached by going down the chains, and refuses a cycle', (
       };
       const read = () => new RoleHierarchy(chains.map((chain) => chain.join(above)).join(lineEnd));
 
-      if (ROLES.some((role) => below(role).has(role))) {
-        expect(read).toThrow('cycle');
-        return 'cycle';
-      }
-      const hierarchy = read();
+      const hasCycle = ROLES.some((role) => below(role).has(role));
+      const hierarchy = unlessRefused(Error, read);
+
+      expect(hierarchy === undefined).toBe(hasCycle);
+      if (hasCycle) return 'cycle';
       for (const held of ROLES) {
         const granted = ROLES.filter((wanted) => hierarchy.grants([held], wanted));
         expect(granted).toEqual(ROLES.filter((wanted) => wanted === held || below(held).has(wanted)));

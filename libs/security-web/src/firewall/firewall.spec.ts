@@ -34,10 +34,13 @@ it('lets through only paths that a URL parser and a file system both leave as th
       expect([url.origin, decodeURIComponent(url.pathname), url.hash]).toEqual(['https://app.example', decoded, '']);
       expect(posix.normalize(decoded)).toBe(decoded);
       expect(decoded).not.toMatch(/[\p{Cc}\\]/u);
-      if (!options.allowSemicolon) expect(decoded).not.toContain(';');
-      if (router.semicolonEndsPath) expect(path.raw).not.toContain(';');
-      if (!options.allowUrlEncodedPercent) expect(decodeURIComponent(decoded)).toBe(decoded);
-      if (!options.allowUrlEncodedSlash) expect(decoded.split('/')).toHaveLength(path.raw.split('/').length);
+      const has = {
+        allowSemicolon: decoded.includes(';'),
+        allowUrlEncodedPercent: decoded.includes('%'),
+        allowUrlEncodedSlash: decoded.split('/').length > path.raw.split('/').length,
+      };
+      expect(Object.keys(has).filter((name) => has[name] && !options[name])).toEqual([]);
+      expect(router.semicolonEndsPath && path.raw.includes(';')).toBe(false);
       // A servlet container drops what follows a semicolon before it looks for dot segments.
       expect(decoded.split('/').map((segment) => segment.split(';')[0])).not.toContain('..');
       return path.raw === decoded ? 'plain' : 'escaped';

@@ -3,7 +3,7 @@ import { anyText, expectForAll, textOf } from '../../../../test/support/properti
 import { html } from './page.js';
 
 it('text in a page reads back as it was, and is never markup', () =>
-  expectForAll([fc.oneof(anyText, textOf([...'<>"\'&;', '&#60;', '&lt;', '$&']))], (text) => {
+  expectForAll([fc.oneof(anyText, textOf([...'<>"\'&;'.split(''), '&#60;', '&lt;', '$&']))], (text) => {
     const markup = html`${[html`${text}`]}`.text;
 
     expect(markup).not.toMatch(/[<>"']|&(?!#\d+;)/);

@@ -88,7 +88,7 @@ it('a Host header gives an origin with nothing of the header left over, or 400',
   );
 
   return expectForAll(
-    [fc.oneof(host, damaged(host, [...'@/\\?#:[]%, \t"é', '%2e']), anyText)],
+    [fc.oneof(host, damaged(host, [...'@/\\?#:[]%, \t"é'.split(''), '%2e']), anyText)],
     (text) => {
       const baseUrl = unlessRefused(RequestRejectedException, () => requestFrom('203.0.113.1', { host: text }).baseUrl);
       if (baseUrl === undefined) return 'refused';
