@@ -47,13 +47,15 @@ function controllerOf(route, isExpress, calls) {
 }
 
 /** The path as the handler understands it. */
-function segmentsOf({ route, params }, prefix) {
+function segmentsOf({ route, params }, prefix, isExpress) {
   const own = route.parts.flatMap((part, at) => {
     if (part === '*') return params.rest ?? params['*']?.split('/') ?? [];
     if (!part.startsWith(':')) return [part];
     const text = params[`p${at}`];
     return text === undefined ? [] : [{ text: text + (part === ':.json' ? '.json' : ''), isParameter: true }];
   });
+  // As declared above, a route that starts with an optional part keeps its slash.
+  if (isExpress && route.parts.length > 0 && own.length === 0) own.push('');
   const segments = [...prefix, ...own].map((each) => (each.isParameter ? each : { text: each }));
   return segments.length > 0 ? segments : [{ text: '' }];
 }
@@ -79,7 +81,7 @@ function groundsFor(call, { method, caller }, { prefix, chains }, router) {
 
   // The routers that overlook letter case overlook a final slash too.
   const fold = FOLDS[router];
-  const segments = segmentsOf(call, prefix);
+  const segments = segmentsOf(call, prefix, router.includes('express'));
   const forms = fold && segments.at(-1).text === '' ? [segments, segments.slice(0, -1)] : [segments];
   const covers = (pattern) => forms.some((form) => fits(pattern, form, fold));
 
