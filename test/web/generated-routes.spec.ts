@@ -1,7 +1,7 @@
 import { Agent } from 'node:http';
 import { All, Controller, Get, Param, Post } from '@nestjs/common';
 import { DenyAll, PermitAll, PreAuthorize, Secured } from 'nest-security';
-import { as, startApp, trustHeader } from '../support/app.js';
+import { adapters, as, startApp, trustHeader } from '../support/app.js';
 import { afterTest, cleanUp } from '../support/cleanup.js';
 import { sites } from '../support/generated-sites.js';
 import { expectForAll } from '../support/properties.js';
@@ -126,7 +126,7 @@ async function visit(site, router) {
 
 it.each(Object.keys(ROUTERS))('on %s, a handler never runs unless its rules allowed the request', (router) =>
   expectForAll([sites], (site) => visit(site, router).finally(cleanUp), {
-    cost: 25,
+    cost: adapters.includes(router) ? 25 : 60,
     reaches: ['a rule', 'the last rule', 400, 401, 403],
   }),
 );
