@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { decodeJwt } from 'jose';
 import { listen } from './http.js';
 import { errors, interactionPolicy, newKey, Provider, quietly } from './provider.js';
@@ -154,6 +155,8 @@ export async function sharedAuthorizationServer() {
     issuer: http.url,
     port: http.port,
     oidc,
+    close: http.close,
+    reopen: async () => http.server.listening || once(http.server.listen(http.port, '127.0.0.1'), 'listening'),
     grantsAsked: () => state.tokenRequests.map((each) => each.grant_type),
     /** What the provider knows of an opaque access token that is still good. */
     lookUp: async (token) => (await oidc.AccessToken.find(token)) ?? oidc.ClientCredentials.find(token),

@@ -37,9 +37,7 @@ export class ProviderEndpoints {
       const remedy = `Set provider.${name} or provider.issuerUri.`;
       throw new ClientAuthorizationException(registrationId, 'client_registration_invalid', remedy, { status: 503 });
     }
-    return this.read(registration, ({ endpoint }) =>
-      this.http.checkTransport(endpoint(METADATA_NAMES[name], `provider.${name}`)),
-    );
+    return this.read(registration, ({ endpoint }) => endpoint(METADATA_NAMES[name], `provider.${name}`));
   }
 
   /** For an endpoint that a provider need not have. */

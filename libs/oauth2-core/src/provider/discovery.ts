@@ -5,7 +5,10 @@ import { ProviderFailure, type ProviderHttp } from './provider-http.js';
 export interface ProviderMetadata {
   readonly issuer: string;
   readonly document: Readonly<Record<string, unknown>>;
-  /** @param option - the one that could give this URL instead. @throws {@link ProviderFailure} */
+  /**
+   * @param option - the one that could give this URL instead.
+   * @throws {@link ProviderFailure} unless the document has a URL that we would call.
+   */
   readonly endpoint: (name: string, option: string) => string;
 }
 
@@ -36,7 +39,7 @@ export async function discover(
   { issuerUri, discoveryUri }: ProviderLocation,
 ): Promise<ProviderMetadata> {
   const [url, document] = await fetchFirst(http, locationsOf((discoveryUri ?? issuerUri)!));
-  const endpoint = (name: string, option: string): string => {
+  const member = (name: string, option: string): string => {
     const value = document[name];
     if (typeof value === 'string' && value) return value;
     throw new ProviderFailure(
@@ -45,7 +48,8 @@ export async function discover(
       `The document has no ${name}. Check the URL, or set ${option}.`,
     );
   };
-  const issuer = endpoint('issuer', 'discoveryUri');
+  const endpoint = (name: string, option: string): string => http.checkTransport(member(name, option));
+  const issuer = member('issuer', 'discoveryUri');
   if (issuerUri === undefined) return { issuer, document, endpoint };
 
   const expected = issuerOf(issuerUri);
