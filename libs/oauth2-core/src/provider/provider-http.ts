@@ -69,12 +69,15 @@ export class ProviderFailure extends AuthenticationServiceException {
   }
 }
 
+const CLOSING = 'The application is closing. Make any last call in beforeApplicationShutdown.';
+
 /**
  * Calls providers within the limits, and follows no redirect.
  * @internal
  */
 export class ProviderHttp {
   private readonly running = new Set<AbortController>();
+  private closed = false;
 
   constructor(
     private readonly options: ProviderHttpOptions = {},
@@ -110,12 +113,14 @@ export class ProviderHttp {
     return this.options.timeoutSeconds ?? 10;
   }
 
-  /** Ends the calls that are under way. */
+  /** Ends the calls that are under way, and refuses those that would follow them. */
   onApplicationShutdown(): void {
-    for (const call of this.running) call.abort(new Error('The application is closing.'));
+    this.closed = true;
+    for (const call of this.running) call.abort(new Error(CLOSING));
   }
 
   private async withinTime<T>(url: string, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    if (this.closed) throw new ProviderFailure('provider_unreachable', url, CLOSING);
     const { timeoutSeconds } = this;
     const controller = new AbortController();
     // Raced as well as signalled, because the user's own fetch may ignore the signal.
