@@ -59,7 +59,7 @@ export class RemoteKeySource implements KeySource {
 
   async newerThan(tried: KeySet): Promise<KeySet | undefined> {
     // Anyone can send an unknown `kid`, so such tokens share one fetch for each interval.
-    if (this.set === tried && !this.loading && Date.now() >= this.refetchAt) {
+    if (this.set === tried && !this.loading && this.hasCome(this.refetchAt)) {
       this.refetchAt = Date.now() + this.limits.keyRefetchSeconds * 1000;
       void this.load();
     }
@@ -79,9 +79,15 @@ export class RemoteKeySource implements KeySource {
     return this.ageSeconds < this.limits.keyCacheSeconds + this.limits.staleKeysSeconds;
   }
 
+  /** No pause is longer than `keyRefetchSeconds`, so one that seems to be means that the clock was set back. */
+  private hasCome(time: number): boolean {
+    const now = Date.now();
+    return now >= time || time > now + this.limits.keyRefetchSeconds * 1000;
+  }
+
   /** Never rejects. After a failure it does nothing until the pause is over. */
   private load(): Promise<void> {
-    if (!this.loading && (!this.failure || Date.now() >= this.retryAt)) {
+    if (!this.loading && (!this.failure || this.hasCome(this.retryAt))) {
       // Outside the scope of the request that happened to come first, since the fetch and its socket serve all.
       this.loading = scopes.run({ authentication: undefined, environment: undefined }, this.fetchSet).then(
         (set) => this.succeeded(set),
