@@ -16,7 +16,8 @@ export interface Deployment {
   readonly clientCertificateHeader: string | undefined;
 }
 
-const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
+// No longer than DNS allows (RFC 1035 §2.3.4), since a pending login keeps the host of an anonymous request.
+const HOST = /^(?:[\w.-]{1,255}|\[[\da-f:.]+\])(?::\d{1,5})?$/i;
 
 /** Keeps the method and target as they were when it was made. The rest is worked out when first asked for. */
 export class IncomingRequest implements SecurityRequest {
