@@ -77,7 +77,9 @@ describe.each(CALLS)('the $call call for $use', ({ call, path, use }) => {
 
     // A provider that signs its UserInfo looks the same, and no later try would cure that.
     const isRefusal = call === 'UserInfo' && use === 'login';
-    expect(location ?? status).toEqual(isRefusal ? expect.stringContaining('error=invalid_user_info_response') : 503);
+    expect(location ? new URL(location).searchParams.get('error') : status).toBe(
+      isRefusal ? 'invalid_user_info_response' : 503,
+    );
   });
 
   it('is waited for if the reply is only slow', async () => {

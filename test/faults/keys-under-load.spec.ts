@@ -116,6 +116,7 @@ describe.each(adapters)('on %s, no valid request fails', (adapter) => {
       await provider.reopen();
       await pass(5);
       await eventually(() => provider.keyFetches() > round);
+      await traffic.flow();
     }
 
     expect(await traffic.stop()).toEqual({ ok: expect.any(Number) });
