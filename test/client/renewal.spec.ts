@@ -11,6 +11,20 @@ const alice = { principal: 'alice' };
 const ofAlice = { clientRegistrationId: 'idp', ...alice };
 const many = (count, call) => Promise.all(Array.from({ length: count }, (_, index) => call(index)));
 
+it('stops waiting for a grant when the application closes', async () => {
+  let isAsked;
+  const authorize = () => new Promise(() => (isAsked = true));
+  const client = { authorizedClientProviders: [{ grantType: 'client_credentials', authorize }] };
+  const registration = { ...(await server.addClient()), authorizationGrantType: 'client_credentials' };
+  const app = await startClient(registration, { client, security: { providerHttp: { timeoutSeconds: 600 } } });
+  const failure = app.failure();
+  await eventually(() => isAsked);
+
+  await app.close();
+
+  expect(await failure).toMatchObject({ status: 503, message: expect.stringContaining('closing') });
+});
+
 /** Alice has linked her account. */
 async function startLinked(options) {
   const advance = takeClock();

@@ -1,5 +1,5 @@
 import { checkOptions, option } from 'nest-security/security-core';
-import { PasswordEncoder, unreadable } from './password-encoder.js';
+import { PasswordEncoder, refusedParameters, unreadable } from './password-encoder.js';
 
 const FORM = /^\$argon2(?:id|i|d)\$(?:v=\d+\$)?m=(\d+),t=(\d+),p=\d+\$[A-Za-z\d+/]+\$[A-Za-z\d+/]+$/;
 
@@ -39,7 +39,7 @@ export class Argon2PasswordEncoder extends PasswordEncoder {
 
   async matches(rawPassword: string, encodedPassword: string): Promise<boolean> {
     if (!FORM.test(encodedPassword)) throw unreadable('It is no Argon2 hash.');
-    return rawPassword !== '' && (await library()).verify(encodedPassword, rawPassword);
+    return rawPassword !== '' && (await library()).verify(encodedPassword, rawPassword).catch(refusedParameters);
   }
 
   override upgradeEncoding(encodedPassword: string): boolean {

@@ -16,6 +16,10 @@ export function isSameBytes(one: Buffer, other: Buffer): boolean {
   return one.length === other.length && timingSafeEqual(one, other);
 }
 
+export function refusedParameters(): never {
+  throw unreadable('Its parameters are damaged, or need too much memory.');
+}
+
 /** The message never quotes the stored value, which may be a password in the clear. */
 export function unreadable(reason: string): InternalAuthenticationServiceException {
   return new InternalAuthenticationServiceException(`A stored password cannot be read. ${reason}`, {

@@ -62,10 +62,17 @@ it('a damaged hash lets no wrong password in, and no error quotes it', async () 
       try {
         matches = await delegating().matches('wrong', hash);
       } catch (error) {
-        return !/[\w+/]{30}/.test(error.message) && 'unreadable';
+        return error.code === 'password_encoding_invalid' && !/[\w+/]{30}/.test(error.message) && 'unreadable';
       }
       return matches === false && 'no match';
     },
     { reaches: ['no match', 'unreadable'] },
   );
 });
+
+it.each([
+  `{scrypt}$ff0801$c2FsdA==$${'A'.repeat(43)}=`,
+  `{argon2}$argon2id$v=19$m=8,t=0,p=1$c29tZXNhbHQ$${'A'.repeat(43)}`,
+])('impossible parameters make a hash unreadable: %s', (hash) =>
+  expect(delegating().matches('any', hash)).rejects.toMatchObject({ code: 'password_encoding_invalid' }),
+);

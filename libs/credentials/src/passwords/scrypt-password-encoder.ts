@@ -1,7 +1,7 @@
 import { randomBytes, scrypt, type ScryptOptions } from 'node:crypto';
 import { promisify } from 'node:util';
 import { checkOptions, option } from 'nest-security/security-core';
-import { isSameBytes, PasswordEncoder, unreadable } from './password-encoder.js';
+import { isSameBytes, PasswordEncoder, refusedParameters, unreadable } from './password-encoder.js';
 
 // The parameters are one hex number: log2(N), r and p, a byte each for the last two.
 const FORM = /^\$([\da-f]{5,6})\$([A-Za-z\d+/]+=*)\$([A-Za-z\d+/]{22,}=*)$/;
@@ -59,7 +59,10 @@ export class SCryptPasswordEncoder extends PasswordEncoder {
     const { cost, salt, key } = parse(encodedPassword);
     return (
       rawPassword !== '' &&
-      isSameBytes(await derive(rawPassword, salt, key.length, { ...cost, maxmem: MAX_MEMORY }), key)
+      isSameBytes(
+        await derive(rawPassword, salt, key.length, { ...cost, maxmem: MAX_MEMORY }).catch(refusedParameters),
+        key,
+      )
     );
   }
 

@@ -53,6 +53,8 @@ export class ClientRenewal {
   /** Callers in this process share one outcome, so that a failing provider is not asked once for each. */
   private readonly running = new Map<string, Promise<StoredClient>>();
   private readonly journal = new RefreshJournal();
+  /** Each ends the wait for one grant. */
+  private readonly waits = new Set<(reason: string) => void>();
 
   constructor(
     private readonly settings: ClientSettings,
@@ -62,6 +64,10 @@ export class ClientRenewal {
 
   onModuleDestroy(): Promise<void> {
     return this.journal.close();
+  }
+
+  onApplicationShutdown(): void {
+    for (const giveUp of this.waits) giveUp('The application is closing.');
   }
 
   isDue({ context: { clientRegistration: registration } }: ClientSlot, stored: StoredClient): boolean {
@@ -193,11 +199,15 @@ export class ClientRenewal {
   private withinTime<T>(registrationId: string, work: Promise<T>): Promise<T> {
     const { renewalSeconds } = this.settings;
     return new Promise<T>((resolve, reject) => {
-      const timer = setTimeout(() => {
-        const reason = `No token came within ${renewalSeconds} s, which is three times providerHttp.timeoutSeconds.`;
+      const tidy = (): void => (clearTimeout(timer), void this.waits.delete(giveUp));
+      const giveUp = (reason: string): void => {
+        tidy();
         reject(new ClientAuthorizationException(registrationId, 'provider_unreachable', reason, { status: 503 }));
-      }, renewalSeconds * 1000).unref();
-      void work.then(resolve, reject).finally(() => clearTimeout(timer));
+      };
+      const tooLate = `No token came within ${renewalSeconds} s, which is three times providerHttp.timeoutSeconds.`;
+      const timer = setTimeout(giveUp, renewalSeconds * 1000, tooLate).unref();
+      this.waits.add(giveUp);
+      void work.then(resolve, reject).finally(tidy);
     });
   }
 }

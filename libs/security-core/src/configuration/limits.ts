@@ -50,7 +50,7 @@ export interface SecurityLimits {
    */
   readonly sessions?: number;
   /**
-   * The sessions of anonymous visitors that the in-memory store keeps. Beyond that, the oldest goes.
+   * The sessions of anonymous visitors that a store keeps. Beyond that, the oldest goes.
    * @defaultValue 10000
    */
   readonly anonymousSessions?: number;
@@ -60,7 +60,7 @@ export interface SecurityLimits {
    */
   readonly sessionsPerUser?: number;
   /**
-   * The trips to a provider under way that the in-memory store keeps. Beyond that, the oldest goes.
+   * The trips to a provider under way that a store keeps. Beyond that, the oldest goes.
    * @defaultValue 20000
    */
   readonly pendingLogins?: number;
