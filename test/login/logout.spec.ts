@@ -301,10 +301,10 @@ describe.each(adapters)('on %s', (adapter) => {
 
     it('lets the provider try again after a fault of the store', async () => {
       const token = await tokenWith({});
-      store.withLock = () => Promise.reject(new Error('down'));
+      store.take = () => Promise.reject(new Error('down'));
       expect((await send(token)).status).toBe(503);
 
-      delete store.withLock;
+      delete store.take;
 
       expect([(await send(token)).status, await alive()]).toEqual([200, [false, false, true]]);
     });

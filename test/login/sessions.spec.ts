@@ -267,6 +267,22 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(inspect(store.inner, { depth: 9 })).not.toMatch(/alice|accessToken/);
   });
 
+  it("moves the idle timeout on once for a page's many requests, and holds none of the others up", async () => {
+    const [advance, store] = [takeClock(), watchedStore()];
+    const app = await start({ security: { store } });
+    const browser = await app.logIn();
+    advance(100);
+    const held = [];
+    store.before = (call) => call === 'withLock session' && new Promise((resolve) => held.push(resolve));
+    const first = app.isLoggedIn(browser);
+    await eventually(() => held.length > 0);
+
+    const others = await Promise.all([1, 2, 3].map(() => app.isLoggedIn(browser)));
+    held[0]();
+
+    expect([await first, others, held.length]).toEqual([true, [true, true, true], 1]);
+  });
+
   describe('the registry', () => {
     it("lists a user's sessions, and ends one or all", async () => {
       const app = await start();

@@ -6,7 +6,7 @@ import pg from 'pg';
 import { basic, startWithAccounts } from '../support/accounts.js';
 import { afterTest } from '../support/cleanup.js';
 import { startClient, startTokenEndpoint } from '../support/client-app.js';
-import { KEY, KIND, onEngine, record } from '../support/stores.js';
+import { KEY } from '../support/stores.js';
 
 // None of these connects.
 const [client, pool] = [new Redis({ lazyConnect: true }), new pg.Pool()];
@@ -35,34 +35,6 @@ it.each([
 
 it('prints no SQL for a bad name', () => {
   expect(() => PostgresSecurityStore.schemaSql({ tablePrefix: '"' })).toThrow('tablePrefix');
-});
-
-onEngine('Redis', (engine) => {
-  it('keeps applications apart by keyPrefix, and lets every key expire', async () => {
-    const [shop, blog] = [engine.open({ keyPrefix: 'shop:' }), engine.open({ keyPrefix: 'blog:' })];
-    const kind = { ...KIND, anonymous: true };
-
-    await shop.withLock(kind, 'a', 1, async () => {
-      await shop.set(kind, 'a', record(1), 60);
-      const keys = await engine.admin.keys('shop:*');
-      expect(await Promise.all(keys.map(async (key) => (await engine.admin.pttl(key)) > 0))).toEqual([
-        true,
-        true,
-        true,
-      ]);
-    });
-
-    expect(await blog.get(kind, 'a')).toBeUndefined();
-  });
-
-  it('does not count a taken record against its kind', async () => {
-    const [store, kind] = [engine.open(), { ...KIND, maxRecords: 2, anonymous: true }];
-    await store.set(kind, 'slow', record(1), 60);
-
-    for (const key of ['a', 'b', 'c']) await store.set(kind, key, record(2), 61).then(() => store.take(kind, key));
-
-    expect(await store.get(kind, 'slow')).toEqual(record(1));
-  });
 });
 
 describe('the default store', () => {

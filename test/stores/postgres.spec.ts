@@ -84,6 +84,40 @@ onEngine('PostgreSQL', (engine) => {
     ]);
   });
 
+  it('works whatever the default isolation level', async () => {
+    const stores = Array.from(
+      { length: 6 },
+      () => open({ options: '-c default_transaction_isolation=serializable' }).store,
+    );
+
+    const added = await Promise.all([...stores, ...stores].map((store) => store.add(KIND, 'a', record(1), 60)));
+
+    expect(added.filter(Boolean)).toEqual([true]);
+  });
+
+  it('takes any text for a kind', async () => {
+    const [store, kind] = [engine.open(), { ...KIND, name: "it's \\' $2 $& --" }];
+
+    await store.withLock(kind, 'a', 1, () => store.set(kind, 'a', record(1), 60));
+
+    expect([await store.get(kind, 'a'), (await engine.rows())[0].kind]).toEqual([record(1), kind.name]);
+  });
+
+  it('leaves no backend waiting on a locked table once it has given up', async () => {
+    const { store } = open({ application_name: 'waiter' }, { timeoutSeconds: 0.5 });
+    await eventually(async () => (await codeOf(store.get(KIND, 'a'))) === 'ok');
+    const blocker = await engine.admin.connect();
+    afterTest(() => blocker.release(true));
+    await blocker.query('BEGIN; LOCK TABLE nest_security_records');
+    const waiting = () =>
+      sql(
+        "SELECT FROM pg_stat_activity WHERE application_name = 'waiter' AND query LIKE '%SELECT value%' AND state = 'active'",
+      );
+
+    expect(await codeOf(store.get(KIND, 'a'))).toBe('store_unavailable');
+    await eventually(async () => (await waiting()).length === 0);
+  });
+
   it('survives the end of its idle connections', async () => {
     const { pool, store } = open({ application_name: 'victim' });
     await store.set(KIND, 'a', record(1), 60);

@@ -1,5 +1,6 @@
 import { setTimeout as pause } from 'node:timers/promises';
 import { inspect } from 'node:util';
+import { basic, startWithAccounts } from '../support/accounts.js';
 import { eventually } from '../support/http.js';
 import { startLink } from '../support/link.js';
 import { codeOf, KEY, KIND, onEachEngine, record } from '../support/stores.js';
@@ -131,6 +132,18 @@ onEachEngine((engine) => {
 
     expect(new Set(outcomes)).toEqual(new Set(['store_unavailable']));
     expect((await engine.rows()).length).toBeLessThan(120);
+  });
+
+  it('lets a user log in whose known address was written with a key that is gone', async () => {
+    for (const key of [KEY, NEW_KEY]) {
+      const app = await startWithAccounts('express', {
+        httpBasic: true,
+        loginThrottle: { windowSeconds: 1 },
+        store: engine.open({ encryptionKeys: [key] }),
+      });
+      expect(await app.who(basic('alice'))).toBe('alice');
+      await pause(1100);
+    }
   });
 
   it('refuses a record with no time to live', async () => {

@@ -8,6 +8,8 @@ import { startLogin } from '../support/login-app.js';
 
 const server = await sharedAuthorizationServer();
 
+const REUSED = '401 refresh_token_reused';
+
 /** While `fault` is set, writes fail: `lost` before they arrive, and `unanswered` after. */
 class FaultyStore extends InMemorySecurityStore {
   failures = 0;
@@ -22,7 +24,13 @@ describe.each(adapters)('on %s', (adapter) => {
   /** Alice's token is due. `breakAtRefresh` lets the provider rotate it, and fails the write that follows. */
   async function start() {
     const [advance, store] = [takeClock(), new FaultyStore()];
-    const app = await startLogin(server, { adapter, security: { store, session: { idleTimeoutSeconds: 7200 } } });
+    const filters = [
+      { after: 'session', use: { doFilter: ({ authentication }) => Object.assign(app, { caller: authentication }) } },
+    ];
+    const app = await startLogin(server, {
+      adapter,
+      security: { store, filters, session: { idleTimeoutSeconds: 7200 } },
+    });
     const browser = await app.logIn();
     const token = () => browser.call(`${app.url}/token`);
     advance(600);
@@ -75,24 +83,55 @@ describe.each(adapters)('on %s', (adapter) => {
     }
   });
 
-  it.each(['lost', 'unanswered'])(
-    "leaves the application's own refresh token unspent if its write is %s",
-    async (fault) => {
+  it('finishes a refresh that is under way before it closes, and starts no other', async () => {
+    const { app, store, advance, token } = await start();
+    const written = [];
+    const set = store.set.bind(store);
+    store.set = (...args) => (written.push(args[2].data.accessToken), set(...args));
+    let closing;
+    server.outage = ({ url }) => {
+      if (url === '/token') closing ??= app.close();
+    };
+    const principal = await app.caller;
+
+    await token().catch(() => {});
+    await closing;
+    advance(600);
+
+    expect([written.includes(lastToken()), (await app.failure({ principal })).message]).toEqual([
+      true,
+      'The application is closing.',
+    ]);
+  });
+
+  describe.each(['lost', 'unanswered'])("if a write of the application's own refresh token is %s", (fault) => {
+    async function startTwo(failingWrite) {
       const store = new FaultyStore();
-      const tokenIssuer = { keys: [{ secret: 's'.repeat(32) }] };
-      const app = await startWithAccounts(adapter, { httpBasic: true, tokenIssuer, store });
-      const tokens = (await app.post('/tokens', basic('alice'))).body;
-      const refresh = async () => outcomeOf(await app.post('/tokens/refresh', json(tokens))) ?? 'good';
+      const security = { httpBasic: true, tokenIssuer: { keys: [{ secret: 's'.repeat(32) }] }, store };
+      const [one, other] = [await startWithAccounts(adapter, security), await startWithAccounts(adapter, security)];
+      const tokens = (await one.post('/tokens', basic('alice'))).body;
+      const refresh = (app, given = tokens) => app.post('/tokens/refresh', json(given));
+      let writes = 0;
+      Object.defineProperty(store, 'fault', { get: () => (++writes === failingWrite ? fault : undefined) });
+      return { one, other, refresh, verdict: async (...args) => outcomeOf(await refresh(...args)) ?? 'good' };
+    }
 
-      store.fault = fault;
-      const first = await refresh();
-      store.fault = undefined;
+    it('the caller can try again on any instance', async () => {
+      const { one, other, verdict } = await startTwo(1);
 
-      expect([first, await refresh(), await refresh()]).toEqual([
+      expect([await verdict(one), await verdict(other), await verdict(one)]).toEqual([
         '503 store_unavailable',
         'good',
-        '401 refresh_token_reused',
+        REUSED,
       ]);
-    },
-  );
+    });
+
+    it('at the second step, they get the new one, which works, and the old one is spent', async () => {
+      const [first, second] = [await startTwo(2), await startTwo(2)];
+
+      const [{ body }] = [await first.refresh(first.one), await second.refresh(second.one)];
+
+      expect([await first.verdict(first.other, body), await second.verdict(second.one)]).toEqual(['good', REUSED]);
+    });
+  });
 });

@@ -1,5 +1,5 @@
-import { type EngineCall, lockLost, type StoreEngine } from 'nest-security/security-core';
-import { type PostgresPool, queryOn } from './queries.js';
+import { type EngineCall, lockLost, type StoreEngine, storeFull } from 'nest-security/security-core';
+import { type PostgresPool, queryOn, type Value } from './queries.js';
 import { ensureSchema, type Tables } from './schema.js';
 import type { Sweeper } from './sweeper.js';
 
@@ -13,6 +13,8 @@ const EXPIRY = "now() + $4::float8 * interval '1 millisecond'";
  */
 export class PostgresEngine implements StoreEngine {
   private isReady = false;
+  /** By kind, how many more may be written before it is counted again. */
+  private readonly allowances = new Map<string, number>();
   private preparing: Promise<void> | undefined;
   /** Nobody can take the lock over until the change is committed. */
   private readonly fence: string;
@@ -33,12 +35,14 @@ export class PostgresEngine implements StoreEngine {
   }
 
   async write(call: EngineCall, value: string, ttlMs: number, onlyIfAbsent: boolean): Promise<boolean> {
+    const isCounted = this.isTimeToCount(call);
+    if (isCounted && !call.kind.evictable) await this.checkRoom(call);
     const change = `INSERT INTO ${this.tables.records} AS earlier (kind, key, value, expires_at)
       SELECT $1, $2, $5, ${EXPIRY} FROM allowed
       ON CONFLICT (kind, key) DO UPDATE SET value = excluded.value, expires_at = excluded.expires_at
       ${onlyIfAbsent ? 'WHERE earlier.expires_at <= now()' : ''} RETURNING 'written' AS value`;
     const hasWritten = (await this.fenced(call, change, ttlMs, value)) !== undefined;
-    if (hasWritten && call.kind.anonymous) await this.sweeper.countWrite(call.kind);
+    if (isCounted && call.kind.evictable) await this.sweeper.trim(call.kind);
     return hasWritten;
   }
 
@@ -52,31 +56,48 @@ export class PostgresEngine implements StoreEngine {
     const text = `INSERT INTO ${this.tables.locks} AS earlier (kind, key, owner, expires_at) VALUES ($1, $2, $3, ${EXPIRY})
       ON CONFLICT (kind, key) DO UPDATE SET owner = excluded.owner, expires_at = excluded.expires_at
       WHERE earlier.expires_at <= now()`;
-    return (await this.query(call, text, call.owner, ttlMs)).rowCount === 1;
+    return (await this.query(call, text, call.owner!, ttlMs)).rowCount === 1;
   }
 
   extend(call: EngineCall, ttlMs: number): Promise<unknown> {
     return this.query(
       call,
       `UPDATE ${this.tables.locks} SET expires_at = ${EXPIRY} WHERE ${AT} AND owner = $3`,
-      call.owner,
+      call.owner!,
       ttlMs,
     );
   }
 
   unlock(call: EngineCall): Promise<unknown> {
-    return this.query(call, `DELETE FROM ${this.tables.locks} WHERE ${AT} AND owner = $3`, call.owner);
+    return this.query(call, `DELETE FROM ${this.tables.locks} WHERE ${AT} AND owner = $3`, call.owner!);
   }
 
-  private async fenced(call: EngineCall, change: string, ...values: unknown[]): Promise<string | undefined> {
+  /** So an anonymous kind keeps to its bound, give or take a hundredth for each instance. */
+  private isTimeToCount({ kind: { name, anonymous, maxRecords } }: EngineCall): boolean {
+    if (!anonymous) return false;
+    const left = this.allowances.get(name) ?? 0;
+    this.allowances.set(name, left > 0 ? left - 1 : Math.floor(maxRecords / 100) - 1);
+    return left <= 0;
+  }
+
+  private async checkRoom(call: EngineCall): Promise<void> {
+    const text = `SELECT count(*) AS live, count(*) FILTER (WHERE key = $2) AS own
+      FROM ${this.tables.records} WHERE kind = $1 AND expires_at > now()`;
+    const { live, own } = (await this.query<{ live: unknown; own: unknown }>(call, text)).rows[0]!;
+    if (Number(live) < call.kind.maxRecords) return;
+    this.allowances.set(call.kind.name, 0);
+    if (Number(own) === 0) throw storeFull(call.kind);
+  }
+
+  private async fenced(call: EngineCall, change: string, ...values: Value[]): Promise<string | undefined> {
     const text = `${this.fence}, changed AS (${change}) SELECT (SELECT value FROM changed) AS value FROM allowed`;
     const [row] = (await this.query<{ value: string | null }>(call, text, call.owner ?? null, ...values)).rows;
     if (!row) throw lockLost(call);
     return row.value ?? undefined;
   }
 
-  private async query<Row>({ kind, key, signal }: EngineCall, text: string, ...values: unknown[]) {
-    const query = queryOn(this.pool, signal);
+  private async query<Row>({ kind, key, signal, timeoutMs }: EngineCall, text: string, ...values: Value[]) {
+    const query = queryOn(this.pool, signal, timeoutMs);
     if (!this.isReady) {
       await (this.preparing ??= ensureSchema(query, this.tables, this.mayMigrate).finally(
         () => (this.preparing = undefined),

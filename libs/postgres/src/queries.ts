@@ -1,6 +1,7 @@
 /** What we use of a `pg` client. */
 export interface PostgresConnection {
-  query(text: string, values?: unknown[]): Promise<{ readonly rows: unknown[]; readonly rowCount: number | null }>;
+  query(text: string): Promise<unknown>;
+  escapeLiteral(text: string): string;
   release(destroy?: boolean): void;
   on(event: 'error', listener: () => void): unknown;
   off(event: 'error', listener: () => void): unknown;
@@ -8,15 +9,18 @@ export interface PostgresConnection {
 
 /** What we use of a `pg` pool. */
 export interface PostgresPool {
+  readonly totalCount: number;
   readonly ending?: boolean;
   connect(): Promise<PostgresConnection>;
   on(event: 'error', listener: () => void): unknown;
   listenerCount(event: 'error'): number;
 }
 
+export type Value = string | number | null;
+
 export type Query = <Row>(
   text: string,
-  values?: unknown[],
+  values?: readonly Value[],
 ) => Promise<{ readonly rows: Row[]; readonly rowCount: number | null }>;
 
 const ignore = (): void => {};
@@ -26,9 +30,27 @@ export function surviveIdleErrors(pool: PostgresPool): void {
   if (pool.listenerCount('error') === 0) pool.on('error', ignore);
 }
 
+/**
+ * The settings travel in one text with the statement, and so are in its transaction at no extra round trip. Such a text
+ * takes no parameters, so the driver escapes the values. Without a time limit of its own, the server would keep a backend
+ * for each call that we gave up on.
+ */
+function textOf(
+  connection: PostgresConnection,
+  statement: string,
+  values: readonly Value[],
+  timeoutMs: number,
+): string {
+  const filled = statement.replace(/\$(\d)/g, (_, position: string) => {
+    const value = values[Number(position) - 1];
+    return value === null ? 'NULL' : connection.escapeLiteral(String(value));
+  });
+  return `SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${timeoutMs}; ${filled}`;
+}
+
 /** Each statement borrows a connection. One that is still silent when the signal ends is closed, or the pool would lose it for good. */
-export function queryOn(pool: PostgresPool, signal: AbortSignal): Query {
-  return async (text, values) => {
+export function queryOn(pool: PostgresPool, signal: AbortSignal, timeoutMs: number): Query {
+  return async (statement, values = []) => {
     const connection = await pool.connect();
     let isReleased = false;
     const release = (destroy: boolean): void => {
@@ -43,10 +65,13 @@ export function queryOn(pool: PostgresPool, signal: AbortSignal): Query {
     signal.addEventListener('abort', discard);
     try {
       signal.throwIfAborted();
-      return (await connection.query(text, values).catch((error: unknown) => {
-        discard();
-        throw error;
-      })) as never;
+      const results = await connection
+        .query(textOf(connection, statement, values, timeoutMs))
+        .catch((error: unknown) => {
+          discard();
+          throw error;
+        });
+      return (results as never[]).at(-1)!;
     } finally {
       release(false);
     }

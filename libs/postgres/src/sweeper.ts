@@ -1,5 +1,5 @@
 import { describeError, OperatorLog, type RecordKind } from 'nest-security/security-core';
-import { type PostgresPool, queryOn } from './queries.js';
+import { type PostgresPool, queryOn, type Value } from './queries.js';
 import type { Tables } from './schema.js';
 
 const BATCH = 1000;
@@ -9,7 +9,6 @@ const BATCH_MS = 30_000;
 export class Sweeper {
   private sweptAt = -Infinity;
   private isSweeping = false;
-  private readonly writes = new Map<string, number>();
   private readonly log = new OperatorLog();
 
   constructor(
@@ -27,24 +26,25 @@ export class Sweeper {
       .finally(() => (this.isSweeping = false));
   }
 
-  /** Holds a kind to its bound, give or take a hundredth for each instance. */
-  async countWrite({ name, maxRecords }: RecordKind): Promise<void> {
-    const count = ((this.writes.get(name) ?? 0) + 1) % Math.ceil(maxRecords / 100);
-    this.writes.set(name, count);
-    if (count !== 0) return;
+  /** Drops the oldest of a kind that has passed its bound. */
+  async trim({ name, maxRecords }: RecordKind): Promise<void> {
     const { records } = this.tables;
     const newestSurplus = `SELECT expires_at FROM ${records} WHERE kind = $1 ORDER BY expires_at DESC OFFSET $2 LIMIT 1`;
     await this.remove(records, `kind = $1 AND expires_at <= (${newestSurplus})`, [name, maxRecords]);
   }
 
   /** In batches, and around rows that are in use, so that it never holds up a request or another instance's sweep. */
-  private async remove(table: string, condition: string, values?: unknown[]): Promise<void> {
+  private async remove(table: string, condition: string, values?: Value[]): Promise<void> {
     const text = `DELETE FROM ${table} WHERE (kind, key) IN
       (SELECT kind, key FROM ${table} WHERE ${condition} LIMIT ${BATCH} FOR UPDATE SKIP LOCKED)`;
     const batch = async (): Promise<boolean> => {
       const controller = new AbortController();
       const timer = setTimeout(() => controller.abort(), BATCH_MS).unref();
-      const { rowCount } = await queryOn(this.pool, controller.signal)(text, values).finally(() => clearTimeout(timer));
+      const { rowCount } = await queryOn(
+        this.pool,
+        controller.signal,
+        BATCH_MS,
+      )(text, values).finally(() => clearTimeout(timer));
       return rowCount === BATCH;
     };
     try {

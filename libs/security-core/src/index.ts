@@ -43,7 +43,13 @@ export { LocalLocks } from './store/local-locks.js';
 export * from './store/pending-writes.js';
 export * from './store/record-index.js';
 export * from './store/records.js';
-export { type RecordKind, SecurityStore, SecurityStoreException, type StoredRecord } from './store/security-store.js';
+export {
+  type RecordKind,
+  SecurityStore,
+  SecurityStoreException,
+  type StoredRecord,
+  storeFull,
+} from './store/security-store.js';
 export * from './store/shared-security-store.js';
 export * from './store/shared-store-options.js';
 export * from './store/store-engine.js';

@@ -13,6 +13,7 @@ export interface StoreContractCase {
 type Case = (one: SecurityStore, other: SecurityStore, kind: RecordKind) => Promise<void>;
 
 const LONG = 60;
+const KEYS = Array.from({ length: 30 }, (_, index) => `key-${index}`);
 const record = (data: unknown) => ({ version: 1, data });
 // As JSON, since a test runner may give the store's objects other prototypes than ours.
 const same = (actual: unknown, expected: unknown): void =>
@@ -69,12 +70,43 @@ const CASES: Readonly<Record<string, Case>> = {
   },
 
   async 'holds an anonymous kind to its bound, and drops nothing else for it'(one, other, kind) {
-    const anonymous = { name: `${kind.name}-2`, maxRecords: 3, evictable: true, anonymous: true };
-    const keys = ['a', 'b', 'c', 'd', 'e'];
+    const anonymous = { name: `${kind.name}-2`, maxRecords: 10, evictable: true, anonymous: true };
     await one.set(kind, 'a', record(1), LONG);
-    for (const [index, key] of keys.entries()) await one.set(anonymous, key, record(key), LONG + index);
-    const found = await Promise.all(keys.map((key) => other.get(anonymous, key)));
-    same([found.map((each) => each?.data), await other.get(kind, 'a')], [[null, null, 'c', 'd', 'e'], record(1)]);
+    for (const [index, key] of KEYS.entries()) await one.set(anonymous, key, record(key), LONG + index);
+    const found = await Promise.all(KEYS.map((key) => other.get(anonymous, key)));
+    assert.ok(found.slice(-10).every(Boolean), 'The newest must stay.');
+    assert.ok(!found.slice(0, -20).some(Boolean), 'The oldest must go.');
+    same(await other.get(kind, 'a'), record(1));
+  },
+
+  async 'never evicts what is not evictable, and refuses more of it if it is anonymous'(one, other, kind) {
+    for (const anonymous of [false, true]) {
+      const marks = { name: `${kind.name}-${anonymous}`, maxRecords: 10, evictable: false, anonymous };
+      const kept: string[] = [];
+      for (const key of KEYS) {
+        await one.add(marks, key, record(1), LONG).then(
+          () => kept.push(key),
+          (error: { code?: unknown }) => assert.equal(error.code, 'store_full'),
+        );
+      }
+      await other.set(marks, kept[0]!, record(2), LONG);
+      assert.ok(kept.length >= 10 && (!anonymous || kept.length <= 20), `It took ${kept.length}.`);
+      assert.ok((await Promise.all(kept.map((key) => other.get(marks, key)))).every(Boolean), 'None may go.');
+    }
+  },
+
+  async 'does not refuse a change from outside a lock because its holder has finished'(one, other, kind) {
+    for (const key of KEYS) {
+      let finish!: () => void;
+      let holding!: Promise<void>;
+      await new Promise<void>((isHeld) => {
+        holding = one.withLock(kind, key, 1, () => new Promise((resolve) => ((finish = resolve), isHeld())));
+      });
+      const writing = one.set(kind, key, record(1), LONG);
+      finish();
+      await Promise.all([holding, writing]);
+      same(await other.get(kind, key), record(1));
+    }
   },
 
   async 'loses no change that is made under the lock'(one, other, kind) {

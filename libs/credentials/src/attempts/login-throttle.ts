@@ -53,8 +53,12 @@ export class LoginThrottle {
       ...options,
     };
     const maxRecords = environment.limits.loginCounters;
-    this.counts = new Records(environment, { name: 'login-failures', maxRecords, evictable: false }, 1);
-    this.known = new Records(environment, { name: 'login-address', maxRecords, evictable: true }, 1);
+    this.counts = new Records(
+      environment,
+      { name: 'login-failures', maxRecords, evictable: false, anonymous: true },
+      1,
+    );
+    this.known = new Records(environment, { name: 'login-address', maxRecords, evictable: true }, 1, true);
   }
 
   /**

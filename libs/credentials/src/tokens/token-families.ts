@@ -24,12 +24,18 @@ export interface Family {
 interface StoredFamily extends Family {
   /** A hash of the one secret that is not spent. */
   readonly current: string;
+  /** That of the one before, which still works until a rotation is known to have succeeded. */
+  readonly previous?: string;
 }
+
+const accepts = (family: StoredFamily | undefined, hash: string): boolean =>
+  family?.current === hash || family?.previous === hash;
 
 /** A refresh token that was presented. */
 export interface Presented {
   readonly id: string;
-  readonly family: StoredFamily;
+  readonly hash: string;
+  readonly family: Family;
   readonly isSpent: boolean;
 }
 
@@ -70,21 +76,29 @@ export class TokenFamilies {
     await this.pending.flush(keyOf(id));
     const family = await this.records.get(keyOf(id));
     return family && family.expiresAt > Date.now()
-      ? { id, family, isSpent: family.current !== keyOf(secret) }
+      ? { id, family, hash: keyOf(secret), isSpent: !accepts(family, keyOf(secret)) }
       : undefined;
   }
 
-  /** @returns the next token, unless this one has been spent or revoked meanwhile. */
-  async rotate({ id, family: before }: Presented, family: Family): Promise<string | undefined> {
+  /**
+   * In two writes, since one that fails may have arrived all the same. After the first both tokens work, so the caller
+   * can try again anywhere. After the second, or its failure, they get the new one.
+   * @returns the next token, unless this one has been spent or revoked meanwhile.
+   */
+  rotate({ id, hash }: Presented, family: Family): Promise<string | undefined> {
     const [key, secret] = [keyOf(id), randomSecret()];
-    const after = { ...family, current: keyOf(secret) };
-    try {
-      return (await this.replace(key, before, after)) ? `${id}.${secret}` : undefined;
-    } catch (error) {
-      // The write may have arrived all the same. Nobody will get its token, and the caller's must not count as spent.
-      this.pending.keep(key, () => this.replace(key, after, before));
-      throw error;
-    }
+    const next = { ...family, current: keyOf(secret), previous: undefined };
+    const confirm = async (): Promise<void> => {
+      if ((await this.records.get(key))?.current === next.current) await this.write(key, next);
+    };
+    return this.records.withLock(key, LOCK_WAIT_SECONDS, async () => {
+      if (!accepts(await this.records.get(key), hash)) return undefined;
+      await this.write(key, { ...next, previous: hash });
+      await this.write(key, next).catch(() =>
+        this.pending.keep(key, () => this.records.withLock(key, LOCK_WAIT_SECONDS, confirm)),
+      );
+      return `${id}.${secret}`;
+    });
   }
 
   close(): Promise<void> {
@@ -104,14 +118,6 @@ export class TokenFamilies {
     const family = await this.records.withLock(key, LOCK_WAIT_SECONDS, () => this.records.take(key));
     await Promise.all((family?.tags ?? knownTags).map((tag) => this.index.remove(tag, [key])));
     return family !== undefined;
-  }
-
-  private replace(key: string, { current }: StoredFamily, next: StoredFamily): Promise<boolean> {
-    return this.records.withLock(key, LOCK_WAIT_SECONDS, async () => {
-      if ((await this.records.get(key))?.current !== current) return false;
-      await this.write(key, next);
-      return true;
-    });
   }
 
   private write(key: string, family: StoredFamily): Promise<void> {

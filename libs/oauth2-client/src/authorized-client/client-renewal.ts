@@ -29,8 +29,8 @@ const DEAD_GRANT = [
   'consent_required',
 ];
 
-// An instance whose refresh broke off gets 5 s to write what it got, before its spent token is tried again.
-const [PATIENCE_TRIES, PATIENCE_MS] = [20, 250];
+// An instance whose refresh broke off gets 10 s to write what it got, before its spent token is tried again.
+const [PATIENCE_TRIES, PATIENCE_MS] = [40, 250];
 
 /** @internal */
 export interface Granted {
@@ -62,7 +62,12 @@ export class ClientRenewal {
     private readonly failures: FailureReports,
   ) {}
 
+  /** Early too, since the application may close the store's client in its own hook. */
   onModuleDestroy(): Promise<void> {
+    return this.journal.settle();
+  }
+
+  beforeApplicationShutdown(): Promise<void> {
     return this.journal.close();
   }
 
@@ -127,7 +132,9 @@ export class ClientRenewal {
 
     let refusal: ClientAuthorizationException | undefined;
     try {
-      const refresh = stored?.refreshToken ? await this.ask(slot, REFRESH_TOKEN, stored, failures) : undefined;
+      const refresh = stored?.refreshToken
+        ? await this.journal.track(() => this.ask(slot, REFRESH_TOKEN, stored, failures))
+        : undefined;
       if (refresh) return { stored: refresh.stored, refresh };
     } catch (error) {
       if (!isRefusal(error)) throw error;

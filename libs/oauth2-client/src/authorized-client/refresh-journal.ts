@@ -1,4 +1,4 @@
-import { PendingWrites } from 'nest-security/security-core';
+import { AuthenticationServiceException, PendingWrites } from 'nest-security/security-core';
 import type { ClientSlot } from './client-slots.js';
 import type { StoredClient } from './stored-client.js';
 
@@ -8,6 +8,17 @@ import type { StoredClient } from './stored-client.js';
  */
 export class RefreshJournal {
   private readonly pending = new PendingWrites();
+  private readonly underWay = new Set<Promise<unknown>>();
+  private isClosed = false;
+
+  /** Closing waits for these and starts no more, since a refresh that is cut off has spent its token for nothing. */
+  async track<Result>(refresh: () => Promise<Result>): Promise<Result> {
+    if (this.isClosed)
+      throw new AuthenticationServiceException('The application is closing.', { code: 'provider_unreachable' });
+    const running = refresh();
+    this.underWay.add(running);
+    return running.finally(() => this.underWay.delete(running));
+  }
 
   /** If the store is down, this fails before anything is spent. */
   begin(slot: ClientSlot, stored: StoredClient): Promise<void> {
@@ -42,8 +53,15 @@ export class RefreshJournal {
     return this.pending.flush(slot.key);
   }
 
-  close(): Promise<void> {
-    return this.pending.close();
+  async settle(): Promise<void> {
+    await Promise.allSettled(this.underWay);
+    await this.pending.flushAll();
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.allSettled(this.underWay);
+    await this.pending.close();
   }
 }
 

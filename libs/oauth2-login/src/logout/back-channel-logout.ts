@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type ClientRegistration, ClientRegistrations } from 'nest-security/oauth2-client';
 import { BadJwtException, isJsonObject } from 'nest-security/oauth2-core';
-import { keyOf, quote, Records, SecurityEnvironment } from 'nest-security/security-core';
+import { keyOf, LOCK_WAIT_SECONDS, quote, Records, SecurityEnvironment } from 'nest-security/security-core';
 import { LogoutSuccessEvent, type SecurityEndpoint, type SecurityResponse } from 'nest-security/security-web';
 import { scopesForLogin } from '../login/login-choices.js';
 import { LoginSessions } from '../session/login-sessions.js';
@@ -68,15 +68,13 @@ export class BackChannelLogout {
     if (Date.now() >= goodUntil) throw badToken(`The token is more than ${MAX_AGE_SECONDS} s old.`);
 
     const mark = keyOf(issuer, registration.clientId, jwt.id);
-    if (!(await this.marks.add(mark, undefined, goodUntil)))
-      throw new BadJwtException('The token has been used before.', { code: 'logout_token_replayed' });
-    try {
+    await this.marks.withLock(mark, LOCK_WAIT_SECONDS, async () => {
+      if (await this.marks.has(mark))
+        throw new BadJwtException('The token has been used before.', { code: 'logout_token_replayed' });
       for (const authentication of await this.loginSessions.endForProvider(issuer, registration, user, session))
         this.environment.events.publish(new LogoutSuccessEvent(authentication));
-    } catch (error) {
-      // So that the provider can try again.
-      await this.marks.delete(mark);
-      throw error;
-    }
+      // Last, so that after any failure the provider can try again.
+      await this.marks.set(mark, undefined, goodUntil);
+    });
   }
 }

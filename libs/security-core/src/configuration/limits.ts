@@ -82,7 +82,7 @@ export interface SecurityLimits {
    */
   readonly refreshTokens?: number;
   /**
-   * The counts of wrong passwords that the in-memory store keeps. Beyond that, a login from a new address gets 503.
+   * The counts of wrong passwords that a store keeps. Beyond that, a login from a new address gets 503.
    * @defaultValue 100000
    */
   readonly loginCounters?: number;

@@ -12,6 +12,10 @@ export class EngineCalls {
 
   constructor(private readonly timeoutSeconds: number) {}
 
+  get timeoutMs(): number {
+    return Math.ceil(this.timeoutSeconds * 1000);
+  }
+
   async run<Result>(call: (signal: AbortSignal) => Promise<Result>): Promise<Result> {
     // One call at a time still goes out, to learn when the server is back.
     if (this.timeoutsInARow >= MAX_UNANSWERED && this.underWay > 0) throw this.silence();
@@ -22,7 +26,7 @@ export class EngineCalls {
         this.timeoutsInARow++;
         reject(this.silence());
         controller.abort();
-      }, this.timeoutSeconds * 1000);
+      }, this.timeoutMs);
     });
     this.underWay++;
     try {

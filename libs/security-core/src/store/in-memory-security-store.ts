@@ -1,11 +1,5 @@
 import { LocalLocks } from './local-locks.js';
-import {
-  checkTtl,
-  type RecordKind,
-  SecurityStore,
-  SecurityStoreException,
-  type StoredRecord,
-} from './security-store.js';
+import { checkTtl, type RecordKind, SecurityStore, type StoredRecord, storeFull } from './security-store.js';
 
 interface Entry {
   /** As text, so that no two readers share an object, just as with a store on the network. */
@@ -80,11 +74,6 @@ function makeRoom(table: Table, kind: RecordKind): void {
     for (const [key, { expiresAt }] of entries) if (expiresAt <= now) entries.delete(key);
   }
   if (entries.size < kind.maxRecords) return;
-  if (!kind.evictable) {
-    throw new SecurityStoreException(
-      `The store holds ${entries.size} live "${kind.name}" records, which is their limit. Raise it in limits.`,
-      { code: 'store_full' },
-    );
-  }
+  if (!kind.evictable) throw storeFull(kind);
   entries.delete(entries.keys().next().value!);
 }

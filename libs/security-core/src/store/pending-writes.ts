@@ -30,10 +30,14 @@ export class PendingWrites {
     if (entry) await (entry.attempt ??= this.attempt(key, entry));
   }
 
-  /** A last try. */
-  async close(): Promise<void> {
-    this.isClosed = true;
+  async flushAll(): Promise<void> {
     await Promise.allSettled([...this.pending.keys()].map((key) => this.flush(key)));
+  }
+
+  /** A last try. */
+  close(): Promise<void> {
+    this.isClosed = true;
+    return this.flushAll();
   }
 
   private async attempt(key: string, entry: Pending): Promise<void> {

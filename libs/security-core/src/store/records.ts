@@ -11,12 +11,22 @@ export class Records<Data> {
     private readonly environment: SecurityEnvironment,
     private readonly kind: RecordKind,
     private readonly version: number,
-    /** Whether each instance could do as well with its own. */
+    /** Whether losing one does little harm. */
     private readonly isCache = false,
   ) {}
 
   async get(key: string): Promise<Data | undefined> {
-    return this.open(await this.call((store) => store.get(this.kind, key)));
+    try {
+      return this.open(await this.call((store) => store.get(this.kind, key)));
+    } catch (error) {
+      if (this.isCache && (error as SecurityStoreException).code === 'store_record_unreadable') return undefined;
+      throw error;
+    }
+  }
+
+  /** For a record with no data. */
+  async has(key: string): Promise<boolean> {
+    return Boolean(await this.call((store) => store.get(this.kind, key)));
   }
 
   async take(key: string): Promise<Data | undefined> {

@@ -8,7 +8,7 @@ export interface RecordKind {
   readonly maxRecords: number;
   /** Whether a live record may go to make room. If not, a full store refuses the new one. */
   readonly evictable: boolean;
-  /** Anyone can cause these, so every store keeps only about `maxRecords` of them, and drops the oldest. */
+  /** Anyone can cause these, so every store must hold them to about `maxRecords`. */
   readonly anonymous?: boolean;
 }
 
@@ -38,8 +38,8 @@ export abstract class SecurityStore {
   /** Reads and deletes. Of several callers, one gets the record. */
   abstract take(kind: RecordKind, key: string): Promise<StoredRecord | undefined>;
   /**
-   * Runs `work` while nobody else holds this record's lock. If a lock can be lost, as by a holder that stalls, that
-   * holder's changes to the record must fail from then on.
+   * Runs `work` while nobody else holds this record's lock. If a lock can be lost, as by a holder that stalls, the
+   * changes that `work` makes to the record must fail from then on. Tell them from others' by an `AsyncLocalStorage`.
    * @throws {@link SecurityStoreException} if the lock is not free within `waitSeconds`.
    */
   abstract withLock<Result>(
@@ -52,4 +52,12 @@ export abstract class SecurityStore {
 
 export function checkTtl(ttlSeconds: number): void {
   if (!(ttlSeconds > 0)) throw new RangeError('A record needs a time to live above 0.');
+}
+
+/** @internal */
+export function storeFull({ name, maxRecords }: RecordKind): SecurityStoreException {
+  return new SecurityStoreException(
+    `The store holds ${maxRecords} live "${name}" records, which is their limit. Raise it in limits.`,
+    { code: 'store_full' },
+  );
 }

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as pause } from 'node:timers/promises';
 import { EngineCalls } from './engine-calls.js';
 import { keyOf, randomSecret } from './keys.js';
@@ -31,9 +32,10 @@ export abstract class SharedSecurityStore extends SecurityStore {
   readonly #cipher: RecordCipher;
   readonly #calls: EngineCalls;
   readonly #leaseMs: number;
-  // Only the first in line asks the server. So this process has one owner for a record, and its changes can name them.
+  // Only the first in line asks the server.
   readonly #line = new LocalLocks();
-  readonly #owners = new Map<string, string>();
+  /** By place, the owners of the locks under which the running code was started. */
+  readonly #owners = new AsyncLocalStorage<ReadonlyMap<string, string>>();
 
   constructor(engine: StoreEngine, { encryptionKeys, timeoutSeconds = 2, lockSeconds = 5 }: SharedStoreOptions) {
     super();
@@ -86,23 +88,21 @@ export abstract class SharedSecurityStore extends SecurityStore {
   async #hold<Result>(place: Place, owner: string, work: () => Promise<Result>): Promise<Result> {
     const extend = () => this.#call(place, owner, (call) => this.#engine.extend(call, this.#leaseMs)).catch(() => {});
     const timer = setInterval(() => void extend(), this.#leaseMs / 4).unref();
-    this.#owners.set(place.name, owner);
     try {
-      return await work();
+      return await this.#owners.run(new Map(this.#owners.getStore()).set(place.name, owner), work);
     } finally {
-      this.#owners.delete(place.name);
       clearInterval(timer);
     }
   }
 
   async #read(place: Place, how: 'get' | 'take'): Promise<StoredRecord | undefined> {
-    const sealed = await this.#call(place, this.#owners.get(place.name), (call) => this.#engine[how](call));
+    const sealed = await this.#call(place, this.#owners.getStore()?.get(place.name), (call) => this.#engine[how](call));
     return sealed === undefined ? undefined : this.#cipher.open(place.name, sealed);
   }
 
   async #write(place: Place, record: StoredRecord, ttlSeconds: number, onlyIfAbsent: boolean): Promise<boolean> {
     checkTtl(ttlSeconds);
-    const owner = this.#owners.get(place.name);
+    const owner = this.#owners.getStore()?.get(place.name);
     const sealed = await this.#cipher.seal(place.name, record);
     return this.#call(place, owner, (call) =>
       this.#engine.write(call, sealed, Math.ceil(ttlSeconds * 1000), onlyIfAbsent),
@@ -110,6 +110,6 @@ export abstract class SharedSecurityStore extends SecurityStore {
   }
 
   #call<Result>({ kind, key }: Place, owner: string | undefined, send: (call: EngineCall) => Promise<Result>) {
-    return this.#calls.run((signal) => send({ kind, key, owner, signal }));
+    return this.#calls.run((signal) => send({ kind, key, owner, signal, timeoutMs: this.#calls.timeoutMs }));
   }
 }

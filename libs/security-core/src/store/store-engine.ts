@@ -12,6 +12,7 @@ export interface EngineCall {
   readonly owner: string | undefined;
   /** Ends when nobody waits for the answer any more. */
   readonly signal: AbortSignal;
+  readonly timeoutMs: number;
 }
 
 /**

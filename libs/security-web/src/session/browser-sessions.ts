@@ -25,6 +25,9 @@ export interface NewSession {
  */
 @Injectable()
 export class BrowserSessions {
+  /** A page's many requests move its timeout on once. */
+  private readonly beingTouched = new Set<string>();
+
   constructor(private readonly repository: SessionRepository) {}
 
   /** The request that the running code serves, until its response has ended. */
@@ -100,8 +103,11 @@ export class BrowserSessions {
   private async load(exchange: Exchange, key: string): Promise<void> {
     let session = await this.repository.find(key);
     const now = Date.now();
-    if (session && now - session.lastAccessedAt >= Math.min(TOUCH_EVERY_MS, session.idleSeconds * 100))
-      session = await this.repository.update(key, { lastAccessedAt: now });
+    const isStale = session && now - session.lastAccessedAt >= Math.min(TOUCH_EVERY_MS, session.idleSeconds * 100);
+    if (isStale && !this.beingTouched.has(key)) {
+      this.beingTouched.add(key);
+      session = await this.repository.update(key, { lastAccessedAt: now }).finally(() => this.beingTouched.delete(key));
+    }
     if (session) this.adopt(exchange, session);
   }
 }
