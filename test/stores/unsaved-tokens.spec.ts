@@ -88,14 +88,13 @@ describe.each(adapters)('on %s', (adapter) => {
     const written = [];
     const set = store.set.bind(store);
     store.set = (...args) => (written.push(args[2].data.accessToken), set(...args));
-    let closing;
     server.outage = ({ url }) => {
-      if (url === '/token') closing ??= app.close();
+      if (url === '/token') void app.close();
     };
     const principal = await app.caller;
 
     await token().catch(() => {});
-    await closing;
+    await app.close();
     advance(600);
 
     expect([written.includes(lastToken()), (await app.failure({ principal })).message]).toEqual([

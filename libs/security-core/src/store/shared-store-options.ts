@@ -26,7 +26,8 @@ export const sharedStoreEntries: OptionEntries<SharedStoreOptions> = {
   // No message quotes the value.
   encryptionKeys: option.list(
     option.refined<string>(option.anyText, (key) => {
-      if (/[\0\uFFFD]/.test(key)) return 'It was read from a file that is no UTF-8 text. Save the key in Base64.';
+      if (/[\0\uFFFD]/.test(key))
+        return 'It was read from a file that is no UTF-8 text. Save the key in Base64, as UTF-8.';
       return key.trim().length >= MIN_KEY_LENGTH
         ? undefined
         : `It needs ${MIN_KEY_LENGTH} characters or more. Make one with: openssl rand -base64 32`;
