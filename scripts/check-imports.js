@@ -16,7 +16,7 @@ const MAY_IMPORT = {
   passport: ['security-core', 'security-web'],
   redis: ['security-core'],
   postgres: ['security-core'],
-  testing: ['security-core'],
+  testing: ['security-core', 'security-web', 'oauth2-core', 'oauth2-resource-server', 'oauth2-client', 'oauth2-login'],
   'nest-security': [
     'credentials',
     'security-core',

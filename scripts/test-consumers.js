@@ -54,6 +54,10 @@ for (const { nest, type } of [
   );
   assert.equal(JSON.parse(readFileSync(join(app, 'package.json'), 'utf8')).type, type);
   secure(app);
+  const spec = join(app, 'test/security.e2e-spec.ts');
+  const text = readFileSync('scripts/consumer-spec.ts.txt', 'utf8').replace('<issuer>', provider.issuer);
+  // Vitest runs it in one app, and Jest in the other.
+  writeFileSync(spec, type === 'module' ? text : text.replace('app.module.js', 'app.module'));
 
   for (const source of [tarball, `git+${pathToFileURL(repository).href}`]) {
     console.log(`\n=== Nest ${nest}, from ${source}`);

@@ -10,7 +10,7 @@ export * from './chain/security-configurer.js';
 export * from './chain/security-filter.js';
 export { cookieNameSchema, cookiesOf, ownCookies } from './cookies/browser-cookies.js';
 export type { CsrfOptions } from './csrf/csrf-options.js';
-export { csrfField, type CsrfToken, CurrentCsrfToken } from './csrf/csrf-token.js';
+export { newCsrfToken, csrfField, type CsrfToken, CurrentCsrfToken } from './csrf/csrf-token.js';
 export { endpointPathSchema, fixedPathSchema, type SecurityEndpoint } from './endpoints/security-endpoint.js';
 export type { FirewallOptions } from './firewall/firewall.js';
 export * from './firewall/request-rejected-exception.js';

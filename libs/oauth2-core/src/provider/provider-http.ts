@@ -78,6 +78,8 @@ const CLOSING = 'The application is closing. Make any last call in beforeApplica
 export class ProviderHttp {
   private readonly running = new Set<AbortController>();
   private closed = false;
+  /** Set by the testing module, to answer for its issuers. */
+  standIn: ((url: string) => Promise<Response | undefined>) | undefined;
 
   constructor(
     private readonly options: ProviderHttpOptions = {},
@@ -148,12 +150,13 @@ export class ProviderHttp {
     const { fetch = globalThis.fetch } = this.options;
     return this.withinTime(this.checkTransport(url), async (signal) =>
       take(
-        await fetch(url, {
-          ...(request.form && { method: 'POST', body: request.form }),
-          headers: { accept: 'application/json', ...request.headers },
-          redirect: 'manual',
-          signal,
-        }),
+        (this.standIn && (await this.standIn(url))) ??
+          (await fetch(url, {
+            ...(request.form && { method: 'POST', body: request.form }),
+            headers: { accept: 'application/json', ...request.headers },
+            redirect: 'manual',
+            signal,
+          })),
       ),
     );
   }

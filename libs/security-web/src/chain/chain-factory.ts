@@ -25,7 +25,12 @@ import {
 import type { BrowserSupport } from './browser-support.js';
 import { chainEntries, matchersOf } from './chain-options.js';
 import { type FilterRegistration, positionOf } from './filter-order.js';
-import type { ChainSetup, SecurityConfigurer, SecurityContribution } from './security-configurer.js';
+import {
+  type ChainSetup,
+  type SecurityConfigurer,
+  type SecurityContribution,
+  TestConfigurer,
+} from './security-configurer.js';
 import { SecurityFilterChain } from './security-filter-chain.js';
 import type { SecurityFilter } from './security-filter.js';
 
@@ -99,7 +104,8 @@ export class ChainFactory {
     });
 
     const sources: Source[] = [];
-    for (const component of [...(setup.options.configurers ?? []), ...this.builtIn]) {
+    const forTests = this.components.published(TestConfigurer, 'SecurityTestingModule') ?? [];
+    for (const component of [forTests, setup.options.configurers ?? [], this.builtIn].flat()) {
       const configurer = await this.components.resolve<SecurityConfigurer>(
         component,
         setup.placeOf('configurers'),

@@ -47,3 +47,9 @@ export abstract class SecurityConfigurer {
    */
   abstract configure(chain: ChainSetup): Awaitable<SecurityContribution | undefined>;
 }
+
+/**
+ * If a module provides this, it joins every chain ahead of all others. Only the testing module does.
+ * @internal
+ */
+export abstract class TestConfigurer extends SecurityConfigurer {}

@@ -46,8 +46,12 @@ function csrfTokenOf(given: SecurityExchange | undefined): CsrfToken {
     });
   }
   exchange.isPrivate = true;
-  const token = tokens.create(secretOf(exchange) ?? issueSecret(exchange));
-  return { token, parameterName: CSRF_PARAMETER, headerName: 'X-CSRF-TOKEN' };
+  return { token: newCsrfToken(exchange), parameterName: CSRF_PARAMETER, headerName: 'X-CSRF-TOKEN' };
+}
+
+/** @internal */
+export function newCsrfToken(exchange: SecurityExchange): string {
+  return tokens.create(secretOf(exchange as Exchange) ?? issueSecret(exchange as Exchange));
 }
 
 /** Never against the `XSRF-TOKEN` cookie itself: a sibling subdomain can set that one. */
