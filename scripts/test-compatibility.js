@@ -10,6 +10,7 @@ const targets = {
     const { devDependencies } = manifest;
     for (const name of Object.keys(devDependencies)) if (name.startsWith('@nestjs/')) devDependencies[name] = '11';
     Object.assign(devDependencies, { '@nestjs/axios': '4', '@nestjs/serve-static': '5', '@nestjs/cli': undefined });
+    for (const name of ['graphql', 'apollo', 'mercurius']) devDependencies[`@nestjs/${name}`] = '13';
     writeFileSync(join(copy, 'package.json'), JSON.stringify(manifest));
     rmSync(join(copy, 'package-lock.json'));
 
