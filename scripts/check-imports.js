@@ -29,7 +29,8 @@ const MAY_IMPORT = {
 };
 
 // An optional peer is for the one lib that the root entry does not load.
-const OPTIONAL = { ldap: ['ldapts'] };
+// Or it is loaded only once the application has shown that it has it.
+const OPTIONAL = { ldap: ['ldapts'], 'security-web': ['@nestjs/websockets', '@nestjs/microservices'] };
 
 const { dependencies, peerDependencies, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'));
 const required = Object.keys({ ...dependencies, ...peerDependencies }).filter((name) => !peerDependenciesMeta[name]);

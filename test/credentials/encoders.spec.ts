@@ -40,7 +40,7 @@ it.each([
 });
 
 it.each([
-  ['bcrypt', /^\{bcrypt\}\$2a\$10\$[./\w]{53}$/],
+  ['bcrypt', /^\{bcrypt\}\$2b\$10\$[./\w]{53}$/],
   ['pbkdf2@SpringSecurity_v5_8', /\}[\da-f]{96}$/],
   ['scrypt@SpringSecurity_v5_8', /\}\$100801\$[\w+/]{22}==\$[\w+/]{43}=$/],
   ['argon2@SpringSecurity_v5_8', /\}\$argon2id\$v=19\$m=16384,t=2,p=1\$[\w+/]{22}\$[\w+/]{43}$/],

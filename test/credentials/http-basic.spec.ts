@@ -35,7 +35,7 @@ describe.each(adapters)('on %s', (adapter) => {
       'AuthenticationSuccessEvent',
       'AuthenticationFailureEvent',
     ]);
-    expect(inspect(events, { depth: 9 }) + app.log()).not.toMatch(/w[oö]rd 🔑|pa:ss|\$2a\$/);
+    expect(inspect(events, { depth: 9 }) + app.log()).not.toMatch(/w[oö]rd 🔑|pa:ss|\$2b\$/);
   });
 
   it("works from the design's own example, and warns once of a password in the clear", async () => {

@@ -93,6 +93,8 @@ export {
   type LogoutOptions,
   LogoutSuccessEvent,
   LogoutSuccessHandler,
+  MessageTokenResolver,
+  type MicroserviceOptions,
   type RequestAuthorizationContext,
   type RequestMatcher,
   RequestRejectedException,

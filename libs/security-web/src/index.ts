@@ -39,3 +39,4 @@ export { type SessionInformation, SessionRegistry } from './session/session-regi
 export { SessionRepository } from './session/session-repository.js';
 export { type Session, sessionOf, type SessionReference } from './session/session.js';
 export * from './web-options.js';
+export { MessageTokenResolver, type MicroserviceOptions } from './transports/transport-options.js';

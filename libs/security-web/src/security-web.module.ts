@@ -4,7 +4,7 @@ import { BrowserSupport } from './chain/browser-support.js';
 import type { SecurityConfigurer } from './chain/security-configurer.js';
 import { SecurityGuard } from './guard/security-guard.js';
 import { SessionModule } from './session/session.module.js';
-import { TransportPolicy } from './transports/transport-policy.js';
+import { Transports } from './transports/transports.js';
 import { BUILT_IN_CONFIGURERS, WebSecurity } from './web-security.js';
 
 /**
@@ -32,7 +32,7 @@ export class SecurityWebModule implements NestModule {
           useFactory: (...configurers: SecurityConfigurer[]) => configurers,
         },
         BrowserSupport,
-        TransportPolicy,
+        Transports,
         SecurityGuard,
         { provide: APP_GUARD, useExisting: SecurityGuard },
         WebSecurity,

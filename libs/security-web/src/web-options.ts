@@ -2,6 +2,9 @@ import { option, type OptionEntries } from 'nest-security/security-core';
 import type { SecurityChainOptions } from './chain/chain-options.js';
 import { type FirewallOptions, firewallSchema } from './firewall/firewall.js';
 import { findRangeFault } from './request/address-ranges.js';
+import type { Deployment } from './request/incoming-request.js';
+import { TrustedProxies } from './request/trusted-proxies.js';
+import { type MicroserviceOptions, microserviceSchema } from './transports/transport-options.js';
 
 /** The options that all chains share. */
 export interface SecurityWebOptions {
@@ -22,11 +25,12 @@ export interface SecurityWebOptions {
    */
   readonly clientCertificateHeader?: string;
   readonly firewall?: FirewallOptions;
+  readonly microservices?: MicroserviceOptions;
   /**
-   * Nest context types that the guard lets through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or
+   * Nest context types that we let through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or
    * `'external'` for a library that names none.
    * Securing them is then up to you; rules on methods still apply.
-   * @defaultValue none: every context but HTTP is denied
+   * @defaultValue none: those first three are secured, and any other is denied
    */
   readonly unsecuredTransports?: readonly string[];
 }
@@ -48,6 +52,7 @@ export const webEntries: OptionEntries<SecurityWebOptions> = {
   ),
   clientCertificateHeader: option.headerName,
   firewall: firewallSchema,
+  microservices: microserviceSchema,
   unsecuredTransports: option.list(
     option.refined<string>(option.text, (type) =>
       type === 'http' ? "To open HTTP, use the rule { path: '/**', access: 'permitAll' }." : undefined,
@@ -55,3 +60,12 @@ export const webEntries: OptionEntries<SecurityWebOptions> = {
     anyNumber,
   ),
 };
+
+/** @internal */
+export function deploymentOf({ baseUrl, trustedProxies, clientCertificateHeader }: SecurityWebOptions): Deployment {
+  return {
+    proxies: new TrustedProxies(trustedProxies),
+    baseUrl: baseUrl && new URL(baseUrl).href.replace(/\/$/, ''),
+    clientCertificateHeader: clientCertificateHeader?.toLowerCase(),
+  };
+}

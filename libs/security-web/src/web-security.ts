@@ -31,8 +31,10 @@ import { ExpressPlatform } from './platform/express-platform.js';
 import { FastifyPlatform } from './platform/fastify-platform.js';
 import type { Platform } from './platform/platform.js';
 import { installExceptionHook } from './refusal/exception-hook.js';
-import { TrustedProxies } from './request/trusted-proxies.js';
-import type { WebOptionsWithChains } from './web-options.js';
+import { servesOtherTransports } from './transports/discovery.js';
+import { Handshakes } from './transports/handshakes.js';
+import { Transports } from './transports/transports.js';
+import { deploymentOf, type WebOptionsWithChains } from './web-options.js';
 
 export const BUILT_IN_CONFIGURERS = Symbol('nest-security.configurers');
 
@@ -40,6 +42,13 @@ const PLATFORMS = new Map([
   ['express', ExpressPlatform],
   ['fastify', FastifyPlatform],
 ] as [string, new (adapter: AbstractHttpAdapter, environment: SecurityEnvironment) => Platform][]);
+
+const NO_ROUTER: RouterTraits = {
+  letterCase: 'matters',
+  ignoresTrailingSlash: false,
+  decodesPath: false,
+  semicolonEndsPath: false,
+};
 
 /** Wires the gate, the chains and the guard into one application, each at the moment that Nest allows it. */
 @Injectable()
@@ -56,6 +65,7 @@ export class WebSecurity {
     private readonly browserSupport: BrowserSupport,
     private readonly methodSecurity: MethodSecurity,
     private readonly guard: SecurityGuard,
+    private readonly transports: Transports,
     private readonly config: ApplicationConfig,
     private readonly modules: ModulesContainer,
     adapterHost: HttpAdapterHost,
@@ -77,13 +87,8 @@ export class WebSecurity {
       throw this.adapterError ?? configurationError('SecurityModule', 'It was not told of the HTTP adapter.');
 
     const faults = new Faults();
-    await this.methodSecurity.start().catch(faults.keep);
-    // Without the beans, every URL rule that names one would be reported too.
-    if (!environment.isStarted) faults.throwIfAny();
-    const chains = await this.createChains(platform.router, faults);
-    faults.throwIfAny();
-
-    const selector = new ChainSelector(chains, platform.router, options.firewall);
+    const selector = await this.createSelector(platform.router, faults);
+    const { chains } = selector;
     const handlers = listHandlers(this.modules, this.methodSecurity);
     for (const handler of handlers) checkEnforceable(handler, this.config, faults);
     selector.checkReachable(faults);
@@ -105,16 +110,28 @@ export class WebSecurity {
       );
     };
 
-    const baseUrl = options.baseUrl && new URL(options.baseUrl).href.replace(/\/$/, '');
-    const deployment = {
-      proxies: new TrustedProxies(options.trustedProxies),
-      baseUrl,
-      clientCertificateHeader: options.clientCertificateHeader?.toLowerCase(),
-    };
-    platform.start(new Gate(selector, platform.routes, deployment, environment));
+    const deployment = deploymentOf(options);
+    await this.transports.start(new Handshakes(selector, deployment, environment));
+    platform.start(new Gate(selector, platform.routes, deployment, environment, this.transports.subscriptions.paths));
     this.guard.http = new HandlerCheck(selector, this.methodSecurity, environment, platform.routesAfterMiddleware);
     this.putGuardFirst();
     installExceptionHook();
+  }
+
+  /** For an application that serves no HTTP, such as a microservice. */
+  async onModuleInit(): Promise<void> {
+    if (this.platform || !servesOtherTransports(this.modules)) return;
+    const selector = await this.createSelector(NO_ROUTER, new Faults());
+    await this.transports.start(new Handshakes(selector, deploymentOf(this.options), this.environment));
+  }
+
+  private async createSelector(router: RouterTraits, faults: Faults): Promise<ChainSelector> {
+    await this.methodSecurity.start().catch(faults.keep);
+    // Without the beans, every URL rule that names one would be reported too.
+    if (!this.environment.isStarted) faults.throwIfAny();
+    const chains = await this.createChains(router, faults);
+    faults.throwIfAny();
+    return new ChainSelector(chains, router, this.options.firewall);
   }
 
   private attachTo(adapter: AbstractHttpAdapter): void {

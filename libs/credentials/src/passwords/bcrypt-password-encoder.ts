@@ -27,7 +27,7 @@ export class BCryptPasswordEncoder extends PasswordEncoder {
       throw new RangeError(
         `bcrypt takes a password of at most ${MAX_BYTES} bytes. For longer ones, encode with argon2.`,
       );
-    return (await library()).hash(rawPassword, { cost: this.strength, version: '2a' });
+    return (await library()).hash(rawPassword, this.strength);
   }
 
   async matches(rawPassword: string, encodedPassword: string): Promise<boolean> {

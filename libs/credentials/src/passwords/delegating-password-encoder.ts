@@ -53,7 +53,7 @@ class NoOpPasswordEncoder extends PasswordEncoder {
  *
  * @example
  * ```ts
- * await new DelegatingPasswordEncoder().encode('correct horse'); // {bcrypt}$2a$10$…
+ * await new DelegatingPasswordEncoder().encode('correct horse'); // {bcrypt}$2b$10$…
  * ```
  */
 export class DelegatingPasswordEncoder extends PasswordEncoder {

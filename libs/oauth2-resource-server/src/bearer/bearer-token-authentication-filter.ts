@@ -8,7 +8,7 @@ import {
   undecided,
   withAccessToken,
 } from 'nest-security/security-core';
-import { type SecurityExchange, SecurityFilter } from 'nest-security/security-web';
+import { type SecurityExchange, SecurityFilter, suppliedTokenOf } from 'nest-security/security-web';
 import type { DpopVerifier } from '../binding/dpop-verifier.js';
 import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
 import {
@@ -29,7 +29,7 @@ export class BearerTokenAuthenticationFilter extends SecurityFilter {
   }
 
   doFilter(exchange: SecurityExchange): Awaitable<void> {
-    return andThen(this.findToken(exchange), (bearer) => {
+    return andThen(suppliedTokenOf(exchange) ?? this.findToken(exchange), (bearer) => {
       const proven = this.dpop?.find(exchange.request);
       if (proven && bearer) throw new InvalidBearerRequestException();
       if (proven) return this.authenticate(exchange, proven.token, proven.checkProof);

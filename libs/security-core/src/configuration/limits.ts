@@ -91,6 +91,11 @@ export interface SecurityLimits {
    * @defaultValue 1024
    */
   readonly passwordBytes?: number;
+  /**
+   * How long a WebSocket that sends nothing may outlast its session.
+   * @defaultValue 30
+   */
+  readonly connectionCheckSeconds?: number;
   /** @defaultValue 4096 */
   readonly expressionCharacters?: number;
   /** @defaultValue 64 */
@@ -126,6 +131,7 @@ export const DEFAULT_LIMITS: Limits = {
   refreshTokens: 100_000,
   loginCounters: 100_000,
   passwordBytes: 1024,
+  connectionCheckSeconds: 30,
   expressionCharacters: 4096,
   expressionDepth: 64,
   formBytes: 64 * 1024,
@@ -154,6 +160,7 @@ export const limitsSchema: OptionSchema = option.object<SecurityLimits>({
   refreshTokens: count,
   loginCounters: count,
   passwordBytes: count,
+  connectionCheckSeconds: option.number({ min: 0.01, max: 86_400 }),
   expressionCharacters: count,
   // Parsing recurses, and this keeps it well inside the call stack.
   expressionDepth: option.number({ min: 1, max: 256 }),

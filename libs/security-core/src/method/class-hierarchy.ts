@@ -14,6 +14,8 @@ const CALLED_BY_NEST: readonly MethodKey[] = [
   'onApplicationShutdown',
 ];
 
+const GATEWAY_HOOKS: readonly MethodKey[] = ['afterInit', 'handleDisconnect'];
+
 /** This prototype and those above it, without `Object`'s. */
 export function lineage(prototype: object | null): object[] {
   const parent: object | null = prototype && Object.getPrototypeOf(prototype);
@@ -52,6 +54,7 @@ export function methodKeys(prototype: object): MethodKey[] {
  */
 export function classRuleCovers(receiver: object, declarer: object, key: MethodKey): boolean {
   if (CALLED_BY_NEST.includes(key)) return false;
+  if (GATEWAY_HOOKS.includes(key) && Reflect.hasMetadata('websockets:is_gateway', receiver.constructor)) return false;
   return !isController(receiver) || metadataOf(declarer, key).length > 0;
 }
 

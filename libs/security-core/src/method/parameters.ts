@@ -8,6 +8,8 @@ const NAMED = 'nest-security:parameter-names';
 
 // Nest's numbers for @Query() and @Param().
 const NAMING_ROUTE_PARAMETERS = ['4', '5'];
+// GraphQL's for @Args(), which in a controller is @Body().
+const NAMING_RESOLVER_PARAMETERS = ['3'];
 
 /** Where an argument is. A rest parameter is the list of all from there on. */
 export interface Parameter {
@@ -75,8 +77,12 @@ export class Parameters {
   private fromRoute(): Named[] {
     const route: Record<string, { index: number; data?: unknown }> =
       Reflect.getMetadata('__routeArguments__', this.prototype.constructor, this.key) ?? {};
+    const isResolver = Reflect.getMetadataKeys(Reflect.get(this.prototype, this.key) ?? {}).some((name) =>
+      String(name).startsWith('graphql:'),
+    );
+    const naming = isResolver ? NAMING_RESOLVER_PARAMETERS : NAMING_ROUTE_PARAMETERS;
     return Object.entries(route).flatMap(([id, { index, data }]) =>
-      NAMING_ROUTE_PARAMETERS.includes(id.split(':')[0]!) && typeof data === 'string' ? [{ name: data, index }] : [],
+      naming.includes(id.split(':')[0]!) && typeof data === 'string' ? [{ name: data, index }] : [],
     );
   }
 

@@ -6,6 +6,10 @@ import type { Handler } from './handlers.js';
 // Nest's number for @Res().
 const RESPONSE_PARAMETER = '1:';
 
+export const CACHE_FAULT =
+  "Its rule needs the arguments or the result, so CacheInterceptor would serve one caller's answer to the next. " +
+  'Bind the interceptor to other handlers only, and cache in a service below the rule.';
+
 /** Stops start-up where something else than the handler's return value would be the answer. */
 export function checkEnforceable(
   { type, key, method, policy }: Handler,
@@ -14,20 +18,9 @@ export function checkEnforceable(
 ): void {
   if (!policy.needsCall) return;
 
-  const interceptors: unknown[] = [
-    ...config.getGlobalInterceptors(),
-    ...config.getGlobalRequestInterceptors().map(({ metatype }) => metatype),
-    ...[type, method].flatMap((target) => Reflect.getMetadata('__interceptors__', target) ?? []),
-  ];
   const verb: RequestMethod = Reflect.getMetadata('method', method);
   const isCacheable = verb === RequestMethod.GET || verb === RequestMethod.ALL;
-  if (isCacheable && interceptors.some(isNestCache)) {
-    faults.add(
-      policy.name,
-      "Its rule needs the arguments or the result, so CacheInterceptor would serve one caller's answer to the next. " +
-        'Bind the interceptor to other handlers only, and cache in a service below the rule.',
-    );
-  }
+  if (isCacheable && isBehindNestCache(type, method, config)) faults.add(policy.name, CACHE_FAULT);
 
   const parameters = Object.keys(Reflect.getMetadata('__routeArguments__', type, key) ?? {});
   const answersItself =
@@ -39,6 +32,15 @@ export function checkEnforceable(
       'With @Res() it answers before its result can be checked. Use @Res({ passthrough: true }), and return the value.',
     );
   }
+}
+
+export function isBehindNestCache(type: object, method: object, config: ApplicationConfig): boolean {
+  const interceptors: unknown[] = [
+    ...config.getGlobalInterceptors(),
+    ...config.getGlobalRequestInterceptors().map(({ metatype }) => metatype),
+    ...[type, method].flatMap((target) => Reflect.getMetadata('__interceptors__', target) ?? []),
+  ];
+  return interceptors.some(isNestCache);
 }
 
 /** By name, since we do not depend on its package. The backstop catches every other cache when it answers. */

@@ -63,6 +63,10 @@ export class Exchange implements SecurityExchange, SecurityScope {
   hasAmbientCaller = false;
   /** The refusal stands unless a header authenticates the request. Until then its cookies are held back. */
   csrfDoubt: { readonly refusal: SecurityException; readonly cookie: string | undefined } | undefined;
+  /** For a WebSocket's handshake from a page that is not ours. */
+  isCrossOrigin = false;
+  /** A bearer token that came outside HTTP's headers, as in a message. */
+  suppliedToken: string | undefined;
   /** The one that this response gives the browser. */
   csrfSecret: string | undefined;
 

@@ -24,7 +24,11 @@ export const responseOf = (exchange: SecurityExchange): ServerResponse => (excha
  * Whether what a browser sends by itself may authenticate this request. Not if it has failed the CSRF check.
  * @internal
  */
-export const mayUseAmbientCredentials = (exchange: SecurityExchange): boolean => !(exchange as Exchange).csrfDoubt;
+export const mayUseAmbientCredentials = (exchange: SecurityExchange): boolean =>
+  !(exchange as Exchange).csrfDoubt && !(exchange as Exchange).isCrossOrigin;
+
+/** @internal */
+export const suppliedTokenOf = (exchange: SecurityExchange): string | undefined => (exchange as Exchange).suppliedToken;
 
 /** @internal */
 export const isFromTrustedProxy = (request: SecurityRequest): boolean => (request as IncomingRequest).viaProxy;

@@ -8,7 +8,7 @@ import { CSRF_PARAMETER, isValidCsrfToken } from './csrf-token.js';
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE'];
 
 // The schemes that a browser remembers, and then sends by itself.
-const BROWSER_SCHEME = /^(?:basic|digest|negotiate|ntlm)(?:\s|$)/i;
+export const BROWSER_SCHEME = /^(?:basic|digest|negotiate|ntlm)(?:\s|$)/i;
 
 /** Lets an unsafe request pass on the browser's word, or with a token. */
 export class CsrfFilter extends SecurityFilter {
@@ -29,7 +29,7 @@ export class CsrfFilter extends SecurityFilter {
     return this.checkToken(exchange);
   }
 
-  private needsNoToken(request: SecurityRequest): boolean {
+  needsNoToken(request: SecurityRequest): boolean {
     const { cookie, origin, 'sec-fetch-site': site } = request.headers;
     if (cookie === undefined && origin === undefined && site === undefined) return true;
     if (site === 'same-origin') return true;

@@ -34,6 +34,7 @@ export class Gate {
     private readonly routes: RouteTable,
     private readonly deployment: Deployment,
     private readonly environment: SecurityEnvironment,
+    private readonly subscriptionPaths: ReadonlySet<string>,
   ) {}
 
   enter(arrival: Arrival): void {
@@ -61,6 +62,8 @@ export class Gate {
   private check(exchange: Exchange, { routedElsewhere, parameters }: Routing): Awaitable<void> {
     const path = this.selector.inspect(exchange, parameters);
     const { method, headers } = exchange.request;
+    // Its credentials come in its first message, and nothing runs before they have been checked.
+    if (this.subscriptionPaths.has(path.raw) && method === 'GET' && isUpgraded(exchange.request.raw)) return;
     // CORS middleware behind the gate must get to answer a preflight, which never has credentials.
     const isPreflight = method === 'OPTIONS' && 'origin' in headers && 'access-control-request-method' in headers;
     const claimed = isPreflight
@@ -73,3 +76,6 @@ export class Gate {
     if (exchange.awaitsChain) armBackstop(exchange, isPreflight);
   }
 }
+
+/** Node has handed the socket to a WebSocket server, so no HTTP handler will answer. */
+const isUpgraded = (request: IncomingMessage): boolean => Reflect.get(request, 'upgrade') === true;

@@ -1,5 +1,5 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { TransportPolicy } from '../transports/transport-policy.js';
+import { Transports } from '../transports/transports.js';
 import { bypassedGate, type HandlerCheck } from './handler-check.js';
 
 function isRequest(value: unknown): boolean {
@@ -12,7 +12,7 @@ export class SecurityGuard implements CanActivate {
   /** Set once the chains are built. */
   http: HandlerCheck | undefined;
 
-  constructor(private readonly transports: TransportPolicy) {}
+  constructor(private readonly transports: Transports) {}
 
   canActivate(context: ExecutionContext): boolean | Promise<boolean> {
     const type = context.getType<string>();
