@@ -1,7 +1,5 @@
-import { once } from 'node:events';
 import { Catch, UseFilters, UseGuards } from '@nestjs/common';
 import { IoAdapter } from '@nestjs/platform-socket.io';
-import { WsAdapter } from '@nestjs/platform-ws';
 import { MessageBody, SubscribeMessage, WebSocketGateway, WebSocketServer, WsException } from '@nestjs/websockets';
 import {
   CurrentAuthentication,
@@ -10,15 +8,13 @@ import {
   PreAuthorize,
   SecurityContextHolder,
 } from 'nest-security';
-import { io } from 'socket.io-client';
-import WebSocket from 'ws';
 import { basic } from '../support/accounts.js';
 import { adapters, startupError } from '../support/app.js';
-import { afterTest } from '../support/cleanup.js';
 import { takeClock } from '../support/clock.js';
 import { eventually } from '../support/http.js';
 import { now } from '../support/tokens.js';
 import { startServing, tokenOf, Vault } from './callers.js';
+import { ask, LIBRARIES } from './socket-clients.js';
 
 const reply = (data) => ({ event: 'reply', data });
 const callerNow = () => SecurityContextHolder.getContext().authentication?.name;
@@ -76,55 +72,6 @@ function gatewayAt(options, ...decorators) {
   }
   for (const decorate of decorators) decorate(Gateway);
   return Gateway;
-}
-
-// Each gives a client, or the code with which the handshake was refused.
-const LIBRARIES = {
-  'socket.io': {
-    Adapter: IoAdapter,
-    at: (path) => ({ namespace: path }),
-    async connect(port, path, { token, headers }) {
-      const socket = io(`http://127.0.0.1:${port}${path}`, {
-        auth: { token },
-        extraHeaders: headers,
-        forceNew: true,
-        reconnection: false,
-      });
-      afterTest(() => socket.disconnect());
-      const heard = [];
-      socket.onAny((_event, data) => heard.push(data));
-      const refusal = await new Promise((resolve) => socket.on('connect', resolve).on('connect_error', resolve));
-      return (
-        refusal?.data.code ?? { heard, send: (...message) => socket.emit(...message), isOpen: () => socket.connected }
-      );
-    },
-  },
-  ws: {
-    Adapter: WsAdapter,
-    at: (path) => ({ path }),
-    async connect(port, path, { token, headers }) {
-      const socket = new WebSocket(`ws://127.0.0.1:${port}${path}`, {
-        headers: { ...(token && { authorization: `Bearer ${token}` }), ...headers },
-      });
-      afterTest(() => socket.on('error', () => {}).terminate());
-      const heard = [];
-      socket.on('message', (text) => heard.push(JSON.parse(text).data));
-      const [, response] = await Promise.race([once(socket, 'open'), once(socket, 'unexpected-response')]);
-      if (response) return JSON.parse(Buffer.concat(await response.toArray())).code;
-      return {
-        heard,
-        send: (event, data) => socket.send(JSON.stringify({ event, data })),
-        isOpen: () => socket.readyState === WebSocket.OPEN,
-      };
-    },
-  },
-};
-
-async function ask(client, ...message) {
-  const before = client.heard.length;
-  client.send(...message);
-  await eventually(() => client.heard.length > before);
-  return client.heard[before].code ?? client.heard[before];
 }
 
 describe.each(adapters.flatMap((adapter) => Object.keys(LIBRARIES).map((name) => [name, adapter])))(

@@ -71,7 +71,9 @@ export function withMockUser<Result>(options: MockUserOptions, work: () => Resul
 function tokenOf(options: MockTokenOptions, place: string) {
   checkOptions(tokenSchema, options, place);
   const all = { sub: 'user', ...(!options.claims?.scp && { scope: 'read' }), ...options.claims } as Claims;
-  const scopes = [all.scope ?? all.scp ?? []].flat().flatMap((each) => String(each).split(' '));
+  const scopes = [all.scope ?? all.scp ?? []]
+    .flat()
+    .flatMap((each) => (typeof each === 'string' ? each.split(' ') : []));
   return { all, granted: options.authorities ?? scopes.filter(Boolean).map((scope) => `SCOPE_${scope}`) };
 }
 

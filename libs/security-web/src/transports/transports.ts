@@ -97,7 +97,7 @@ export class Transports {
     return false;
   }
 
-  private attach(gateway: object, server: object): void {
+  attach(gateway: object, server: object): void {
     if (this.unsecured.includes('ws')) return;
     // What this hook throws would end the process, and not the start-up.
     try {
@@ -122,7 +122,7 @@ export class Transports {
     }
   }
 
-  private open(type: CallType, args: unknown[], instance: object, handler: () => unknown): Promise<Call> | undefined {
+  open(type: CallType, args: unknown[], instance: object, handler: () => unknown): Promise<Call> | undefined {
     if (this.unsecured.includes(type)) return undefined;
     const owner = instance.constructor as Class;
     const callers = {
