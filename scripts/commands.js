@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
@@ -33,4 +33,14 @@ export function copyCheckout(target) {
   });
   for (const file of listing.split('\0').filter(existsSync)) cpSync(file, join(target, file));
   return target;
+}
+
+/** The path of Node in this major version: the running one, or one installed for now. */
+export function nodeOfVersion(major) {
+  if (process.versions.node.startsWith(`${major}.`)) return process.execPath;
+  const folder = scratchFolder();
+  writeFileSync(join(folder, 'package.json'), '{}');
+  const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform}-${process.arch}`;
+  run(folder, 'npm', 'install', `${binary}@${major}`, ...QUIET);
+  return join(folder, 'node_modules', binary, 'bin/node');
 }

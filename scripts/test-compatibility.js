@@ -1,7 +1,7 @@
 // Runs the tests on Nest 11, and on Node 24. Name one to run only that: nest11 or node24.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { copyCheckout, JEST, QUIET, run, scratchFolder } from './commands.js';
+import { copyCheckout, JEST, nodeOfVersion, QUIET, run, scratchFolder } from './commands.js';
 
 const targets = {
   nest11() {
@@ -20,12 +20,7 @@ const targets = {
   },
 
   node24() {
-    const folder = scratchFolder();
-    writeFileSync(join(folder, 'package.json'), '{}');
-    const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform}-${process.arch}`;
-    run(folder, 'npm', 'install', `${binary}@24`, ...QUIET);
-
-    const node = join(folder, 'node_modules', binary, 'bin/node');
+    const node = nodeOfVersion('24');
     run('.', node, '--version');
     run('.', node, 'scripts/build.js');
     run('.', node, ...JEST);
