@@ -13,6 +13,7 @@ import { Jwt } from './jwt.js';
 import { SignatureVerifier } from './signature-verifier.js';
 import { audienceCheck, claimValuesCheck, requiredClaimsCheck, timeCheck, typeCheck } from './token-checks.js';
 import { type DecoderParts, ValidatingJwtDecoder } from './validating-jwt-decoder.js';
+import { type TokenMemory, VerifiedTokens } from './verified-tokens.js';
 
 /**
  * Makes decoders from options, and looks after their key sources for the life of the application.
@@ -23,6 +24,7 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
   private readonly sources = new Map<string, KeySource>();
   /** These load when a token needs them and hold no timer, so they can simply be forgotten. */
   private tenantSources: LRUCache<string, KeySource> | undefined;
+  private verified: VerifiedTokens | undefined;
 
   constructor(
     private readonly http: ProviderHttp,
@@ -57,7 +59,7 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
       named.map((each, index) => components.resolve<JwtValidator>(each, `${place}.validators[${index}]`, 'validate')),
     );
 
-    const verifier = own ? delegateTo(own, options) : this.createVerifier(options, place, isTenant);
+    const verifier = own ? delegateTo(own, options) : this.createVerifier(options, place, isTenant, this.newMemory());
     // Whether a token may lack `exp` is for a user's own decoder to say, unless the option does.
     const required = { requireExpiration: !own, ...options };
     const checks = [
@@ -81,11 +83,20 @@ export class JwtDecoders implements OnApplicationBootstrap, OnApplicationShutdow
     return new ValidatingJwtDecoder({ verifier, converter: undefined, checks, validators: [], place });
   }
 
-  private createVerifier(options: JwtDecoderOptions, place: string, isTenant: boolean): SignatureVerifier {
+  private newMemory(): TokenMemory {
+    return (this.verified ??= new VerifiedTokens(this.environment.limits.cachedTokens)).forNewVerifier();
+  }
+
+  private createVerifier(
+    options: JwtDecoderOptions,
+    place: string,
+    isTenant: boolean,
+    memory?: TokenMemory,
+  ): SignatureVerifier {
     const keys = fixedKeysOf(options);
     const source = keys ? fixedKeySource(keys) : this.remoteSource(options, place, isTenant);
     const possible = keys ? [...new Set(keys.flatMap(({ algorithms }) => algorithms))] : PUBLIC_KEY_ALGORITHMS;
-    return new SignatureVerifier(source, options.jwsAlgorithms ?? possible, place);
+    return new SignatureVerifier(source, options.jwsAlgorithms ?? possible, place, memory);
   }
 
   /** All who trust one provider share its keys, and its limit on fetches. */

@@ -1,11 +1,12 @@
 import { compactVerify, errors } from 'jose';
-import { quote } from 'nest-security/security-core';
+import { type Awaitable, quote } from 'nest-security/security-core';
 import { deepFreeze } from '../claims/deep-freeze.js';
 import type { KeySet, KeySource } from '../keys/key-source.js';
 import type { VerificationKey } from '../keys/verification-key.js';
 import { BadJwtException } from './jwt-decoder.js';
 import type { Claims } from './jwt.js';
-import { parseJwt, type UnverifiedJwt } from './unverified-jwt.js';
+import { type ParsedOnce, parseJwt, type UnverifiedJwt } from './unverified-jwt.js';
+import type { TokenMemory, VerifiedToken } from './verified-tokens.js';
 
 /** A token whose signature holds. Its claims are not checked yet. */
 export interface SignedToken {
@@ -24,22 +25,34 @@ export class SignatureVerifier {
     private readonly source: KeySource,
     private readonly algorithms: readonly string[],
     private readonly place: string,
+    private readonly memory?: TokenMemory,
   ) {}
 
-  /** @param given - the token, if it has been parsed already. */
-  async verify(token: string, given?: UnverifiedJwt): Promise<SignedToken> {
-    const parsed = this.checkForm(given ?? parseJwt(token));
-    const { headers } = parsed;
+  /** With no promise for a token that the current keys have verified before. A new set of keys verifies it anew. */
+  verify(token: string, given?: ParsedOnce): Awaitable<SignedToken> {
+    const known = this.memory?.find(token);
+    if (!known) return this.verifyAnew(token, this.checkForm(given?.parsed ?? parseJwt(token)), this.source.current());
+    if (given) given.parsed = known;
     const current = this.source.current();
+    return current === known.keys ? known : this.verifyAnew(token, known, current);
+  }
+
+  private async verifyAnew(token: string, parsed: UnverifiedJwt, current: Awaitable<KeySet>): Promise<SignedToken> {
+    const { headers } = parsed;
     const set = 'keys' in current ? current : await current;
     const signed = await verifyWith(set, token, parsed);
-    if (signed) return signed;
+    if (signed) return this.remember(signed);
 
     // A set that we have only just waited for has no successor yet.
     const newer = set === current ? await this.newerSet(set, headers) : undefined;
     const retried = newer && (await verifyWith(newer, token, parsed));
-    if (retried) return retried;
+    if (retried) return this.remember(retried);
     throw this.unverified(newer ?? set, headers);
+  }
+
+  private remember(token: VerifiedToken): VerifiedToken {
+    this.memory?.keep(token);
+    return token;
   }
 
   private checkForm(parsed: UnverifiedJwt | undefined): UnverifiedJwt {
@@ -103,7 +116,7 @@ async function verifyWith(
   set: KeySet,
   token: string,
   { headers, claims }: UnverifiedJwt,
-): Promise<SignedToken | undefined> {
+): Promise<VerifiedToken | undefined> {
   for (const { key } of candidates(set, headers).slice(0, MAX_CANDIDATES)) {
     try {
       await compactVerify(token, key);
@@ -111,7 +124,7 @@ async function verifyWith(
       if (error instanceof errors.JWSSignatureVerificationFailed) continue;
       throw error instanceof errors.JOSEError ? malformed(`It is no valid JWS: ${quote(error.message)}.`) : error;
     }
-    return { headers, claims: deepFreeze(claims), keyIssuer: set.issuer };
+    return { text: token, keys: set, headers: deepFreeze(headers), claims: deepFreeze(claims), keyIssuer: set.issuer };
   }
   return undefined;
 }

@@ -10,6 +10,11 @@ export interface UnverifiedJwt {
   readonly claims: Claims;
 }
 
+/** Where all who read one request's token share what it says. */
+export interface ParsedOnce {
+  parsed: UnverifiedJwt | undefined;
+}
+
 /**
  * @returns `undefined` if the text does not have the form of a signed JWT.
  * @internal

@@ -1,16 +1,16 @@
-import { isThenable } from 'nest-security/security-core';
+import { andThen, type Awaitable, mapInOrder } from 'nest-security/security-core';
 import { isJsonObject } from '../provider/provider-http.js';
 import { BadJwtException, type ClaimSetConverter, JwtDecoder, type JwtValidator } from './jwt-decoder.js';
 import { type Claims, Jwt } from './jwt.js';
 import { normalizeClaims } from './registered-claims.js';
 import type { SignedToken } from './signature-verifier.js';
 import type { TokenCheck } from './token-checks.js';
-import type { UnverifiedJwt } from './unverified-jwt.js';
+import type { ParsedOnce } from './unverified-jwt.js';
+
+type Verified = SignedToken & { readonly decoded?: Jwt };
 
 export interface DecoderParts {
-  readonly verifier: {
-    verify(token: string, parsed?: UnverifiedJwt): Promise<SignedToken & { readonly decoded?: Jwt }>;
-  };
+  readonly verifier: { verify(token: string, given?: ParsedOnce): Awaitable<Verified> };
   readonly converter: ClaimSetConverter | undefined;
   readonly checks: readonly TokenCheck[];
   readonly validators: readonly JwtValidator[];
@@ -23,26 +23,36 @@ export class ValidatingJwtDecoder extends JwtDecoder {
     super();
   }
 
-  async decode(tokenValue: string, parsed?: UnverifiedJwt): Promise<Jwt> {
-    const { verifier, converter, checks, validators, place } = this.parts;
-    const { headers, claims, keyIssuer, decoded } = await verifier.verify(tokenValue, parsed);
+  decode(tokenValue: string, given?: ParsedOnce): Awaitable<Jwt> {
+    const { verifier, converter } = this.parts;
+    return andThen(verifier.verify(tokenValue, given), (verified) => {
+      if (!converter) return this.check(tokenValue, verified, verified.claims);
+      return andThen(converter.convert({ ...verified.claims }), (converted) =>
+        this.check(tokenValue, { ...verified, decoded: undefined }, withoutRemoved(converted)),
+      );
+    });
+  }
 
-    const converted = converter ? withoutRemoved(await converter.convert({ ...claims })) : claims;
-    const jwt = new Jwt({ tokenValue, headers, claims: normalizeClaims(converted) });
-    for (const check of checks) check(jwt, keyIssuer);
-
-    for (const [index, validator] of validators.entries()) {
-      const answer = validator.validate(jwt);
-      const verdict: unknown = isThenable(answer) ? await answer : answer;
-      if (verdict === true) continue;
-      const how = verdict === false ? 'refused the token' : `gave ${typeof verdict}, and only true accepts a token`;
-      throw new BadJwtException('The token was refused', {
-        code: 'jwt_validator_refused',
-        detail: `${place}.validators[${index}] ${how}.`,
-      });
-    }
+  private check(tokenValue: string, { headers, keyIssuer, decoded }: Verified, claims: Claims): Awaitable<Jwt> {
+    const jwt = new Jwt({ tokenValue, headers, claims: normalizeClaims(claims) });
+    for (const check of this.parts.checks) check(jwt, keyIssuer);
     // A subclass of Jwt from the user's own decoder stays the principal.
-    return decoded && decoded.constructor !== Jwt && !converter ? decoded : jwt;
+    const principal = decoded && decoded.constructor !== Jwt ? decoded : jwt;
+    return this.parts.validators.length === 0 ? principal : andThen(this.validate(jwt), () => principal);
+  }
+
+  private validate(jwt: Jwt): Awaitable<unknown> {
+    const { validators, place } = this.parts;
+    return mapInOrder(validators, (validator) =>
+      andThen(validator.validate(jwt), (verdict: unknown) => {
+        if (verdict === true) return;
+        const how = verdict === false ? 'refused the token' : `gave ${typeof verdict}, and only true accepts a token`;
+        throw new BadJwtException('The token was refused', {
+          code: 'jwt_validator_refused',
+          detail: `${place}.validators[${validators.indexOf(validator)}] ${how}.`,
+        });
+      }),
+    );
   }
 }
 

@@ -34,7 +34,7 @@ export class ProviderTokens {
     if (!parsed) throw badToken('The token is no signed JWT. Encrypted ones are not supported.');
 
     const { issuer, decoder } = await this.decoderOf(registration);
-    const jwt = await decoder.decode(token, parsed);
+    const jwt = await decoder.decode(token, { parsed });
     const { clientId } = registration;
     const { azp, iat, sub = '' } = parsed.claims;
     const { typ = 'jwt' } = jwt.headers;

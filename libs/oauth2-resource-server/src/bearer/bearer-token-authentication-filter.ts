@@ -2,6 +2,8 @@ import { HttpException } from '@nestjs/common';
 import { type Claims, isJsonObject } from 'nest-security/oauth2-core';
 import {
   andThen,
+  attempt,
+  authenticateSoon,
   type Authentication,
   AuthenticationException,
   type Awaitable,
@@ -40,23 +42,29 @@ export class BearerTokenAuthenticationFilter extends SecurityFilter {
     });
   }
 
-  private async authenticate(exchange: SecurityExchange, value: string, checkProof?: ProofCheck): Promise<void> {
+  private authenticate(exchange: SecurityExchange, value: string, checkProof?: ProofCheck): Awaitable<void> {
     const { request } = exchange;
     const token = new PresentedToken(value, request, checkProof);
-    try {
-      if (value.length > this.maxBytes) throw tooLarge(this.maxBytes);
-      const attempt = token.attachTo(
-        new BearerTokenAuthenticationToken(value, { remoteAddress: request.remoteAddress }),
-      );
-      const result = await exchange.authenticationManager.authenticate(attempt);
-      // A provider of the user's own has not asked.
-      if (!token.confirmed) await token.confirmSender(attributesOf(result));
+    const accept = (result: Authentication): void => {
+      const { claims, isBound } = token.confirmed!;
       exchange.authenticateAs(
-        withAccessToken(result, { value, scheme: checkProof ? 'DPoP' : 'Bearer', ...token.confirmed! }),
+        withAccessToken(result, { value, scheme: checkProof ? 'DPoP' : 'Bearer', claims, isBound }),
       );
-    } catch (error) {
-      throw asRefusal(error, value, checkProof !== undefined);
-    }
+    };
+    return attempt(
+      () => {
+        if (value.length > this.maxBytes) throw tooLarge(this.maxBytes);
+        const given = new BearerTokenAuthenticationToken(value, { remoteAddress: request.remoteAddress });
+        return andThen(authenticateSoon(exchange.authenticationManager, token.attachTo(given)), (result) =>
+          // A provider of the user's own has not asked.
+          token.confirmed ? accept(result) : andThen(token.confirmSender(attributesOf(result)), () => accept(result)),
+        );
+      },
+      () => undefined,
+      (error) => {
+        throw asRefusal(error, value, checkProof !== undefined);
+      },
+    );
   }
 }
 

@@ -1,5 +1,11 @@
 import { HttpException } from '@nestjs/common';
-import { type Authentication, AuthenticationProvider, undecided } from 'nest-security/security-core';
+import {
+  attempt,
+  type Authentication,
+  AuthenticationProvider,
+  type Awaitable,
+  undecided,
+} from 'nest-security/security-core';
 import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
 import { PresentedToken, type TokenAuthenticator } from './presented-token.js';
 
@@ -13,9 +19,13 @@ export class BearerTokenAuthenticationProvider extends AuthenticationProvider {
     return token instanceof BearerTokenAuthenticationToken;
   }
 
-  authenticate(attempt: BearerTokenAuthenticationToken): Promise<Authentication> {
-    return this.authenticator(PresentedToken.of(attempt)).catch((error: unknown) => {
-      throw error instanceof HttpException ? error : undecided(error, attempt.token);
-    });
+  authenticate(given: BearerTokenAuthenticationToken): Awaitable<Authentication> {
+    return attempt(
+      () => this.authenticator(PresentedToken.of(given)),
+      (result) => result,
+      (error) => {
+        throw error instanceof HttpException ? error : undecided(error, given.token);
+      },
+    );
   }
 }

@@ -6,7 +6,7 @@ import type { BearerTokenAuthenticationToken } from './bearer-token-authenticati
 import { InvalidBearerTokenException } from './bearer-token-exceptions.js';
 
 /** Authenticates a presented token, or throws. */
-export type TokenAuthenticator = (token: PresentedToken) => Promise<Authentication>;
+export type TokenAuthenticator = (token: PresentedToken) => Awaitable<Authentication>;
 
 /** Checks the request's DPoP proof against the thumbprint that the token is bound to. */
 export type ProofCheck = (thumbprint: unknown) => Promise<void>;
@@ -40,6 +40,10 @@ export class PresentedToken {
   get parsed(): UnverifiedJwt | undefined {
     if (this.unverified === null) this.unverified = parseJwt(this.value);
     return this.unverified;
+  }
+
+  set parsed(known: UnverifiedJwt | undefined) {
+    this.unverified = known;
   }
 
   /** Call it with the claims of a valid token. A bound one then needs the proof that goes with it (RFC 9449 §7.2, RFC 8705 §3). */

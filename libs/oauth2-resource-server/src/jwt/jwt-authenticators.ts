@@ -1,6 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { authoritiesMapper, claimAsText, JwtDecoders } from 'nest-security/oauth2-core';
-import { Components, isThenable, SecurityEnvironment, toAuthenticated } from 'nest-security/security-core';
+import { authoritiesMapper, claimAsText, type Jwt, JwtDecoders } from 'nest-security/oauth2-core';
+import {
+  andThen,
+  type Authentication,
+  type Awaitable,
+  Components,
+  SecurityEnvironment,
+  toAuthenticated,
+} from 'nest-security/security-core';
 import type { TokenAuthenticator } from '../bearer/presented-token.js';
 import { JwtAuthenticationConverter, JwtAuthenticationToken } from './jwt-authentication-token.js';
 import type { JwtOptions } from './jwt-options.js';
@@ -24,16 +31,16 @@ export class JwtAuthenticators {
       'convert',
     );
 
-    return async (token) => {
-      const jwt = await decoder.decode(token.value, token.parsed);
-      const confirming = token.confirmSender(jwt.claims);
-      if (isThenable(confirming)) await confirming;
-
+    function callerOf(jwt: Jwt): Awaitable<Authentication> {
       const name = claimAsText(principalClaimName, jwt.claims[principalClaimName] ?? '');
       const standard = new JwtAuthenticationToken(jwt, authoritiesOf(jwt.claims), name);
-      return converter
-        ? toAuthenticated(await converter.convert(jwt, standard), 'the authenticationConverter')
-        : standard;
-    };
+      if (!converter) return standard;
+      return andThen(converter.convert(jwt, standard), (own) => toAuthenticated(own, 'the authenticationConverter'));
+    }
+
+    return (token) =>
+      andThen(decoder.decode(token.value, token), (jwt) =>
+        andThen(token.confirmSender(jwt.claims), () => callerOf(jwt)),
+      );
   }
 }

@@ -1,3 +1,4 @@
+import { attempt, type Awaitable } from '../async/awaitable.js';
 import { AuthenticationFailureEvent, AuthenticationSuccessEvent } from '../events/authentication-events.js';
 import type { SecurityEvents } from '../events/security-events.js';
 import {
@@ -10,6 +11,8 @@ import {
 import { AuthenticationManager } from './authentication-manager.js';
 import type { AuthenticationProvider } from './authentication-provider.js';
 import { type Authentication, toAuthenticated } from './authentication.js';
+
+type Failure = AuthenticationException | undefined;
 
 /** Options of a {@link ProviderManager}. */
 export interface ProviderManagerOptions {
@@ -37,31 +40,42 @@ export class ProviderManager extends AuthenticationManager {
   }
 
   async authenticate(token: Authentication): Promise<Authentication> {
-    const { events, eraseCredentials = true } = this.options;
-    let result: Authentication;
-    try {
-      result = await this.search(token);
-    } catch (error) {
-      if (error instanceof AuthenticationException) events?.publish(new AuthenticationFailureEvent(token, error));
-      throw error;
-    }
-    if (result.details === undefined && token.details !== undefined) result = result.with({ details: token.details });
-    if (eraseCredentials && result.credentials !== undefined) result = result.with({ credentials: undefined });
-    events?.publish(new AuthenticationSuccessEvent(result));
-    return result;
+    return this.decide(token);
   }
 
-  private async search(token: Authentication): Promise<Authentication> {
-    let failure: AuthenticationException | undefined;
-    for (const provider of this.providers) {
-      if (!provider.supports(token)) continue;
-      try {
-        const result = await provider.authenticate(token);
-        if (result !== undefined && result !== null) return toAuthenticated(result, provider.constructor.name);
-      } catch (error) {
-        failure = remember(failure, error);
-      }
-    }
+  private decide(token: Authentication): Awaitable<Authentication> {
+    const { events, eraseCredentials = true } = this.options;
+    return attempt(
+      () => this.askProviders(token, 0, undefined),
+      (result) => {
+        if (result.details === undefined && token.details !== undefined)
+          result = result.with({ details: token.details });
+        if (eraseCredentials && result.credentials !== undefined) result = result.with({ credentials: undefined });
+        events?.publish(new AuthenticationSuccessEvent(result));
+        return result;
+      },
+      (error) => {
+        if (error instanceof AuthenticationException) events?.publish(new AuthenticationFailureEvent(token, error));
+        throw error;
+      },
+    );
+  }
+
+  private askProviders(token: Authentication, index: number, failure: Failure): Awaitable<Authentication> {
+    while (index < this.providers.length && !this.providers[index]!.supports(token)) index++;
+    const provider = this.providers[index];
+    if (!provider) return this.lastResort(token, failure);
+    return attempt(
+      () => provider.authenticate(token),
+      (result) =>
+        result === undefined || result === null
+          ? this.askProviders(token, index + 1, failure)
+          : toAuthenticated(result, provider.constructor.name),
+      (error) => this.askProviders(token, index + 1, remember(failure, error)),
+    );
+  }
+
+  private async lastResort(token: Authentication, failure: Failure): Promise<Authentication> {
     if (this.options.parent) {
       try {
         return await this.askParent(this.options.parent, token);
@@ -86,8 +100,18 @@ export class ProviderManager extends AuthenticationManager {
   }
 }
 
+/**
+ * As `manager.authenticate(token)`, but with no promise unless a provider gives one.
+ * @internal
+ */
+export function authenticateSoon(manager: AuthenticationManager, token: Authentication): Awaitable<Authentication> {
+  return manager.constructor === ProviderManager
+    ? (manager as ProviderManager)['decide'](token)
+    : manager.authenticate(token);
+}
+
 /** Throws an error that ends the search; otherwise gives the failure to report if nobody succeeds. */
-function remember(earlier: AuthenticationException | undefined, error: unknown): AuthenticationException {
+function remember(earlier: Failure, error: unknown): AuthenticationException {
   if (
     !(error instanceof AuthenticationException) ||
     error instanceof AccountStatusException ||

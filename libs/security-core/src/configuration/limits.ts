@@ -34,8 +34,8 @@ export interface SecurityLimits {
    */
   readonly cachedTenants?: number;
   /**
-   * The introspection replies that are kept, where `cacheTtlSeconds` is set. Apart from those, the client's tokens that
-   * the in-memory store keeps and that no logged-in user would miss.
+   * Bounds three caches, each by itself: JWTs whose signature is verified, introspection replies where `cacheTtlSeconds`
+   * is set, and the client's tokens that the in-memory store keeps and that no logged-in user would miss.
    * @defaultValue 10000
    */
   readonly cachedTokens?: number;
