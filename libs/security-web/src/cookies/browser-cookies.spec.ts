@@ -55,3 +55,9 @@ it('over HTTPS, reads only a cookie whose name a browser would have kept to this
     { reaches: ['read', 'ignored'] },
   );
 });
+
+it('lists no cookie whose name we could not have set, and so could not remove', () => {
+  const request = { secure: false, headers: { cookie: 'LOGIN_a b=1; LOGIN_é=2; LOGIN_ab=3' } };
+
+  expect(ownCookies.startingWith(request, 'LOGIN_')).toEqual([['LOGIN_ab', '3']]);
+});

@@ -31,3 +31,14 @@ it('claims every path that Express gives to a route, and no other unless the rou
     { reaches: ['routed', 'not routed'] },
   );
 });
+
+it.each([
+  ['/users/:id', '/users/7', '/users/'],
+  ['/jobs::run', '/jobs:run', '/jobs-run'],
+])('for the route %s, claims %s and not %s', (path, served, other) => {
+  const router = { letterCase: 'matters', ignoresTrailingSlash: false, decodesPath: true };
+  const table = new RouteTable(router);
+  table.addRoute('GET', path, {});
+
+  expect([served, other].map((raw) => table.claims('GET', new RequestPath(raw, router)))).toEqual([true, false]);
+});

@@ -16,6 +16,7 @@ function match(source, path, style = STRICT) {
 it.each([
   ['/', ['/'], ['/a']],
   ['/a/b', ['/a/b'], ['/a', '/a/b/', '/a/B', '/a/b/c', '/a/bc']],
+  ['/A', ['/A'], ['/a']],
   ['/a/**', ['/a', '/a/', '/a/b/c'], ['/ab', '/']],
   ['/a/*', ['/a/b', '/a/'], ['/a', '/a/b/c']],
   ['/a/*/c', ['/a/b/c'], ['/a/c', '/a/b/b/c']],
@@ -59,8 +60,10 @@ it.each([
   ['/{a:(?<v0>a)}', 'does not compile'],
   ['/{a:(}', 'does not compile'],
   ['/{a:\\p{Alpha}}', 'means nothing in JavaScript'],
+  ['/{a:}', 'means nothing in JavaScript'],
   ['/a%20b', 'percent escape'],
   ['/a?b=c', 'query'],
+  ['/a#b', 'fragment'],
   ['/a ', 'space at the edge'],
 ])('%s is a fault', (pattern, message) => {
   expect(findPatternFault(pattern)).toContain(message);

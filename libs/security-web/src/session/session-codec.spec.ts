@@ -81,3 +81,26 @@ it('makes no instance of a class that it was not told of', () => {
   for (const name of ['Function', 'constructor'])
     expect(() => newCodec().decode([name, {}])).toThrow(UnknownClassError);
 });
+
+it.each([
+  ['has no name', [class {}][0], ''],
+  ['has the name of a built-in one', class Date {}, 'Date'],
+  ['has the name of one of ours', class Authentication {}, 'Authentication'],
+])('refuses to list a class that %s', (_, type, name) => {
+  expect(() => newCodec().registerAll([class Account {}, type], 'principalClasses')).toThrow(
+    `principalClasses[1]: Another class in sessions has the name "${name}"`,
+  );
+});
+
+it('lets two chains list the same class', () => {
+  class Account {}
+  const codec = newCodec();
+
+  for (const place of ['chains[0]', 'chains[1]']) codec.registerAll([Account], place);
+
+  expect(roundTrip(new Account(), codec)).toBeInstanceOf(Account);
+});
+
+it('keeps a finite number as it is', () => {
+  expect(newCodec().encode({ seats: 5 })).toEqual({ seats: 5 });
+});
