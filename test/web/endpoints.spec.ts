@@ -89,6 +89,17 @@ describe.each(adapters)("a configurer's endpoints on %s", (adapter) => {
     ).toBe(413);
   });
 
+  it('run each filter once, also where a mount has made the gate run the chain', async () => {
+    let runs = 0;
+    const app = await startApp(
+      adapter,
+      { configurers: [TicketConfigurer], filters: [{ use: { doFilter: () => void runs++ }, at: 'csrf' }] },
+      { setup: (nest) => nest.use('/tickets/day', (_request, _response, next) => next()) },
+    );
+
+    expect([(await app.post('/tickets/day', as('bob'))).body.caller, runs]).toEqual(['bob', 1]);
+  });
+
   it("never run under another chain's filters", async () => {
     const app = await startApp(adapter, {
       chains: [{ securityMatcher: '/tickets/special' }, { configurers: [TicketConfigurer] }],
@@ -105,7 +116,10 @@ describe.each(adapters)("a configurer's endpoints on %s", (adapter) => {
       challenge: 'Ticket',
       body: { caught: 'Bad credentials' },
     });
-    expect((await app.post('/tickets/silent')).status).toBe(500);
+    expect(await app.post('/tickets/silent')).toMatchObject({
+      status: 500,
+      body: { caught: expect.stringContaining('did not call exchange.respond()') },
+    });
   });
 
   it("stop start-up if their chain's securityMatcher misses them", async () => {

@@ -15,11 +15,17 @@ describe.each(adapters)('on %s, a URL rule holds for the value that the handler 
     }
   }
 
+  @Controller()
+  class ShelvesController {
+    @Get(adapter === 'express' ? 'shelves/:shelf/{*path}' : 'shelves/:shelf/*')
+    shelf() {}
+  }
+
   const start = (...authorizeHttpRequests) =>
     startApp(
       adapter,
       { authorizeHttpRequests, filters: [trustHeader], firewall: { allowUrlEncodedSlash: true } },
-      { controllers: [UsersController] },
+      { controllers: [UsersController, ShelvesController] },
     );
 
   it.each([
@@ -41,6 +47,12 @@ describe.each(adapters)('on %s, a URL rule holds for the value that the handler 
 
     expect(await app.status('/users/')).toBe(adapter === 'express' ? 404 : 400);
     expect(await app.status('/users/bob', as('alice', 'ROLE_A'))).toBe(200);
+  });
+
+  it('when a wildcard is empty, which fills no variable', async () => {
+    const app = await start({ path: '/shelves/top/{book}', access: 'denyAll' }, { path: '/**', access: 'permitAll' });
+
+    expect([await app.status('/shelves/top/'), await app.status('/shelves/top/atlas')]).toEqual([200, 401]);
   });
 
   it('when an escaped slash would take a wildcard deeper than its rule goes', async () => {

@@ -17,6 +17,10 @@ class PagesController {
     return 'own';
   }
 
+  @Get('legacy')
+  @Header('Pragma', 'public')
+  legacy() {}
+
   @Get('unchanged')
   @HttpCode(304)
   unchanged() {}
@@ -91,6 +95,7 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(own.headers).not.toHaveProperty('pragma');
       expect(raw.headers).toMatchObject({ expires: '60', 'set-cookie': ['a=1', 'b=2'], 'x-frame-options': 'DENY' });
       expect(raw.headers).not.toHaveProperty('cache-control');
+      expect((await app.get('/legacy', as('bob'))).headers.pragma).toBe('public');
     });
 
     it('can be changed, added to and switched off', async () => {
