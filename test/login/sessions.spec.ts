@@ -1,13 +1,7 @@
 import { inspect } from 'node:util';
 import { Controller, Get, Req, Res } from '@nestjs/common';
 import session from 'express-session';
-import {
-  AuthenticationPrincipal,
-  CurrentAuthentication,
-  InMemorySecurityStore,
-  SecurityStore,
-  SessionRegistry,
-} from 'nest-security';
+import { AuthenticationPrincipal, CurrentAuthentication, SessionRegistry } from 'nest-security';
 import { adapters } from '../support/app.js';
 import { sharedAuthorizationServer } from '../support/authorization-server.js';
 import { newBrowser } from '../support/browser.js';
@@ -15,24 +9,10 @@ import { LinkedController } from '../support/client-app.js';
 import { takeClock } from '../support/clock.js';
 import { eventually } from '../support/http.js';
 import { SAME_ORIGIN, startLogin } from '../support/login-app.js';
+import { watchedStore } from './watched-store.js';
 
 const server = await sharedAuthorizationServer();
 const sessionCookie = ({ headers }) => headers['set-cookie']?.find((cookie) => cookie.includes('SECURITY_SESSION'));
-
-/** A store that is not known to end with the process. It lists its calls, and `before` can hold one up or fail it. */
-function watchedStore() {
-  const inner = new InMemorySecurityStore();
-  const store = Object.assign(Object.create(SecurityStore.prototype), { inner, calls: [] });
-  for (const method of ['get', 'set', 'add', 'take', 'withLock']) {
-    store[method] = async (kind, ...rest) => {
-      const call = `${method} ${kind.name}`;
-      store.calls.push(call);
-      await store.before?.(call);
-      return inner[method](kind, ...rest);
-    };
-  }
-  return store;
-}
 
 class Plan {
   constructor(readonly seats) {}
