@@ -68,14 +68,14 @@ describe.each(adapters)('on %s', (adapter) => {
 
     it.each(['/reports', '/unrouted'])('is asked once for a refusal of %s', async (url) => {
       let asked = 0;
-      const app = await withEntryPoint(() => void asked++);
+      const app = await withEntryPoint(() => void (asked += 1));
 
       expect([await app.status(url), asked]).toEqual([401, 1]);
     });
 
     it('is not asked once the answer has begun', async () => {
       let asked = 0;
-      const app = await withEntryPoint(() => void asked++);
+      const app = await withEntryPoint(() => void (asked += 1));
 
       // Nest ends the response, or drops the connection, depending on its version.
       await app.get('/export').catch(() => {});

@@ -93,7 +93,7 @@ describe.each(adapters)("a configurer's endpoints on %s", (adapter) => {
     let runs = 0;
     const app = await startApp(
       adapter,
-      { configurers: [TicketConfigurer], filters: [{ use: { doFilter: () => void runs++ }, at: 'csrf' }] },
+      { configurers: [TicketConfigurer], filters: [{ use: { doFilter: () => void (runs += 1) }, at: 'csrf' }] },
       { setup: (nest) => nest.use('/tickets/day', (_request, _response, next) => next()) },
     );
 
