@@ -101,6 +101,7 @@ describe('start-up stops, naming the place and the fix, for', () => {
     ],
     [{ clientCertificateHeader: 'X-Cert' }, 'clientCertificateHeader: It counts only from trustedProxies.'],
     [rule({ access: 'authenticatedWithin(0)' }), 'takes a whole number of seconds above 0'],
+    [rule({ access: "authenticatedWithin('300')" }), 'takes a whole number of seconds above 0'],
     [
       rule({ access: "hasRol('A')" }),
       `authorizeHttpRequests[0].access: There is no function "hasRol". Did you mean "hasRole"?\n      hasRol('A')\n      ^`,
@@ -136,6 +137,15 @@ describe('start-up stops, naming the place and the fix, for', () => {
     [{ headers: { contentSecurityPolicy: 'a;\nb' } }, 'headers.contentSecurityPolicy: A header takes one line'],
     [{ unsecuredTransports: ['http'] }, 'unsecuredTransports[0]: To open HTTP, use the rule'],
     [{ resourceServer: Promise.resolve({}) }, 'resourceServer: Expected an object of options'],
+    [
+      jwt({ secret, requiredClaims: new Map([['azp', 'a']]) }),
+      'requiredClaims: Expected an object, but got a collection.',
+    ],
+    [jwt({ secret, requiredClaims: Promise.resolve({}) }), 'requiredClaims: Expected an object, but got a promise.'],
+    [{ headers: null }, 'headers: Expected an object of options, but got null.'],
+    [{ limits: [] }, 'limits: Expected an object of options, but got a list.'],
+    [{ baseUrl: 'ftp://app.example' }, 'baseUrl: Expected a URL that starts with https://.'],
+    [{ baseUrl: 'https://app.example:port' }, 'baseUrl: Expected a URL that starts with https://.'],
   ])('fault %#', async (options, message) => {
     expect(await startupError('express', options)).toContain(message);
   });
@@ -222,6 +232,10 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await startupError(adapter, jwt({}), { providers: [decoder()], imports: [OtherModule] })).toContain(
       'each provide their own JwtDecoder',
     );
+  });
+
+  it('an import without forRoot stops start-up', async () => {
+    expect(await startupError(adapter, { module: SecurityModule })).toContain('as SecurityModule.forRoot()');
   });
 
   it('a second import stops start-up', async () => {

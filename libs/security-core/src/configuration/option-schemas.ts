@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { isThenable } from '../async/awaitable.js';
 import { didYouMean } from './did-you-mean.js';
 import { Faults } from './security-configuration-error.js';
 
@@ -21,15 +22,23 @@ const UNDEFINED = 'It is undefined. If it comes from the environment, set that v
 
 // Says what kind of value it got, never the value: it may be a secret.
 function expected(what: string): (issue: { input: unknown }) => string {
-  return ({ input }) => {
-    if (input === undefined) return UNDEFINED;
-    const kind = input === null ? 'null' : Array.isArray(input) ? 'a list' : `a value of type ${typeof input}`;
-    return `Expected ${what}, but got ${kind}.`;
-  };
+  return ({ input }) => (input === undefined ? UNDEFINED : `Expected ${what}, but got ${kindOf(input)}.`);
 }
 
-const isRecord = (value: unknown): value is Record<string, unknown> =>
-  typeof value === 'object' && value !== null && !Array.isArray(value);
+function kindOf(value: unknown): string {
+  if (value === null) return 'null';
+  if (Array.isArray(value)) return 'a list';
+  if (isThenable(value)) return 'a promise';
+  return typeof value === 'object' && Symbol.iterator in value ? 'a collection' : `a value of type ${typeof value}`;
+}
+
+// A promise or a collection, such as a Map, has no keys. It would pass as "all defaults" or "nothing required".
+const isRecord = (value: unknown): boolean =>
+  typeof value === 'object' && value !== null && !(Symbol.iterator in value) && !isThenable(value);
+
+function keyed(what: string, schema: OptionSchema): OptionSchema {
+  return v.lazy((input) => (isRecord(input) ? schema : accepting(what, () => false)));
+}
 
 function accepting(what: string, test: (value: unknown) => boolean): OptionSchema {
   return v.custom(test, expected(what));
@@ -77,10 +86,7 @@ function object<Options>(
       if (!dataset.issues) rules.check?.(input as Options, fault);
     }),
   );
-  // A promise has no keys, so it would pass as "all defaults".
-  return v.lazy((input) =>
-    isRecord(input) && typeof input.then !== 'function' ? shape : accepting('an object of options', () => false),
-  );
+  return keyed('an object of options', shape);
 }
 
 const text = refined<string>(v.string(expected('a string')), (value) =>
@@ -160,7 +166,7 @@ export const option = {
     v.lazy((input) => (alsoAccepts(input) ? v.unknown() : schema)),
 
   /** A map from names of the user's choice. */
-  record: (value: OptionSchema): OptionSchema => v.record(v.string(), value, expected('an object')),
+  record: (value: OptionSchema): OptionSchema => keyed('an object', v.record(v.string(), value)),
 };
 
 /**
