@@ -4,7 +4,7 @@ import { type AnyNode, type ClassExpression, type Expression, parseExpressionAt,
 export interface ClassSource {
   /** Each instance method's parameters. */
   readonly methods: Map<string | symbol, readonly Pattern[]>;
-  /** What each public field starts as. */
+  /** What each public field starts as. A computed name is given as it was written: `[KEY]`. */
   readonly fields: Map<string, Expression>;
 }
 
@@ -18,34 +18,35 @@ export function sourceOf(prototype: object): ClassSource {
 
 function read(type: object): ClassSource {
   const source: ClassSource = { methods: new Map(), fields: new Map() };
-  for (const member of membersOf(type)) {
+  const text = typeof type === 'function' ? Function.prototype.toString.call(type) : '';
+  const addField = (key: AnyNode, computed: boolean, start: Expression): void => {
+    const name = nameOf(key, computed) ?? (computed ? `[${text.slice(key.start, key.end)}]` : undefined);
+    if (name !== undefined) source.fields.set(name, start);
+  };
+  for (const member of membersOf(text)) {
     if (member.type === 'StaticBlock' || member.static) continue;
-    const name = nameOf(member.key, member.computed);
-    if (name === undefined) continue;
     if (member.type === 'PropertyDefinition') {
-      if (member.value) source.fields.set(name, member.value);
+      if (member.value) addField(member.key, member.computed, member.value);
     } else if (member.kind === 'method') {
-      source.methods.set(name, member.value.params);
+      const name = nameOf(member.key, member.computed);
+      if (name !== undefined) source.methods.set(name, member.value.params);
     } else if (member.kind === 'constructor') {
       // Where the compiler puts fields, for targets before ES2022.
       for (const statement of member.value.body.body) {
         if (statement.type !== 'ExpressionStatement' || statement.expression.type !== 'AssignmentExpression') continue;
         const { left, right } = statement.expression;
-        const field =
-          left.type === 'MemberExpression' &&
-          left.object.type === 'ThisExpression' &&
-          nameOf(left.property, left.computed);
-        if (field) source.fields.set(field, right);
+        if (left.type === 'MemberExpression' && left.object.type === 'ThisExpression')
+          addField(left.property, left.computed, right);
       }
     }
   }
   return source;
 }
 
-function membersOf(type: object): ClassExpression['body']['body'] {
+function membersOf(text: string): ClassExpression['body']['body'] {
   try {
     const options = { ecmaVersion: 'latest', allowImportExportEverywhere: true, checkPrivateFields: false } as const;
-    const node = parseExpressionAt(Function.prototype.toString.call(type), 0, options);
+    const node = parseExpressionAt(text, 0, options);
     return node.type === 'ClassExpression' ? node.body.body : [];
   } catch {
     // No source, as for a native class. Its parameters then have no names, and a rule that uses one says so.
