@@ -55,6 +55,7 @@ const VARIABLES = {
     ['a', 1],
     ['b', 2],
   ]),
+  byNothing: new Map([[undefined, 1]]),
   id: new Id('ab'),
   sameId: new Id('ab'),
   early: new Date(1),
@@ -119,6 +120,12 @@ it.each(
     !(false and #post.absent)
     #post['toString'] == null and #post['hasOwnProperty'] == null and #polluted['ok'] == null and #polluted.toString == 'own'
     #invoice['isPayableBy'] == null and authentication.credentials == null
+    null != #name and #name != null and !(#post.words between {121, 200})
+    !#name.equalsIgnoreCase('dave') and !#name.equalsIgnoreCase(#missing) and #name[0] == 'c' and #name.charAt(1) == 'a'
+    !#set.empty and !#map.empty and !#map.containsKey('z') and #map.has('a') and !#map.has('z')
+    !#byNothing.containsKey(#missing) and !#byNothing.has(#missing)
+    #readers.^[rank > 5].name == 'carol' and #readers.?[rank > 0].size() == 2 and #map.^[value > 9] == null
+    {null, 'carol'}.?[#this == authentication.name] == {'carol'}
   `),
 )('grants: %s', (source) => {
   expect(compile(source).grants(carol, undefined)).toBe(true);
@@ -166,6 +173,16 @@ it.each(
     #name.matches(#name)
     #post.words matches '.*'
     #post.words between {1}
+    #post.words between {1, 200, 3}
+    #name between 'ad'
+    #name.matches('c.*', 'i')
+    !#missing.equals('x')
+    #byNothing[#missing] == 1
+    #post.parent['owner'] == null
+    #post.words['owner'] == null
+    #post[{'title'}] != null
+    #invoice.valueOf() != null
+    #invoice.__lookupGetter__('payer') != null
     #readers.?[rank].isEmpty()
     #name.?[true].isEmpty()
     #forged.?[owner == authentication.name].size() == 1
@@ -211,6 +228,7 @@ it.each([
   ['↓isAnonymous(1)', 'no argument'],
   ["true or ↓hasScop('a')", 'Did you mean "hasScope"?'],
   ['↓isRememberMe()', 'no function'],
+  ["#root.↓hasRol('A')", 'Did you mean "hasRole"?'],
   ['↓principle != null', 'Did you mean "principal"?'],
   ["↓name == 'x'", 'Did you mean "#name"?'],
   ['↓returnObject != null', '@PostAuthorize only'],
