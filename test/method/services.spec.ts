@@ -344,6 +344,8 @@ describe('start-up stops for', () => {
       @PreFilter('true') twoParameters(_a, _b) {}
       @PreFilter('true', { filterTarget: 'c' }) target(_a) {}
       @Secured() empty() {}
+      @Secured('ROLE_A', undefined) unset() {}
+      @RolesAllowed('') blank() {}
       @RolesAllowed('ROLE_A') prefixed() {}
       @PermitAll() @DenyAll() torn() {}
       @PreAuthorize('true') @HandleAuthorizationDenied({}) handler() {}
@@ -364,6 +366,8 @@ describe('start-up stops for', () => {
       '@PreFilter on Broken.twoParameters: The method does not have exactly one parameter.',
       'Broken.target: No parameter is named "c".',
       '@Secured on Broken.empty: List one or more names',
+      '@Secured on Broken.unset: List one or more names',
+      '@RolesAllowed on Broken.blank: List one or more names',
       "Broken.prefixed: It would ask for ROLE_ROLE_A. Write 'A'.",
       'Broken.torn: @PermitAll contradicts',
       'Broken.handler: Give a MethodAuthorizationDeniedHandler',
@@ -375,6 +379,7 @@ describe('start-up stops for', () => {
   it.each([
     [{ roleHierarchy: ['A > B > C', 'C > A'] }, /roleHierarchy: It has a cycle: (\w) > \w > \w > \1\./],
     [{ roleHierarchy: 'A > B C > D' }, 'roleHierarchy: "A > B C > D" is no chain.'],
+    [{ roleHierarchy: ['ROLE_ADMIN', 'ROLE_USER'] }, 'roleHierarchy: "ROLE_ADMIN" is no chain.'],
     [{ expressionBeans: { authz: undefined } }, 'expressionBeans.authz: It is undefined.'],
     [
       { authorizeHttpRequests: [{ path: ['/a/{id}', '/b/{name}'], access: "#id == 'x'" }] },

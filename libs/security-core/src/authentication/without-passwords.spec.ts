@@ -23,3 +23,10 @@ it('removes passwords at any depth and in circles, and loses nothing else', () =
 it('does not take a field for the password because a short one reads the same', () => {
   expect(withoutPasswords({ role: 'admin', password: '{noop}admin' }, '{noop}admin')).toEqual({ role: 'admin' });
 });
+
+it('keeps fields that are empty, and passes on a user that is no object', () => {
+  const fields = { manager: null, nickname: undefined };
+
+  expect(withoutPasswords({ ...fields, password: 'hers' })).toStrictEqual(fields);
+  expect([withoutPasswords(null), withoutPasswords('alice')]).toEqual([null, 'alice']);
+});
