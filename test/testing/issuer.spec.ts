@@ -42,6 +42,12 @@ describe.each(adapters)('on %s', (adapter) => {
     },
   );
 
+  it('takes scp in place of its usual scope', async () => {
+    const app = await start({ issuerUri });
+
+    expect((await app.get('/me', { token: await issuer.token({ scp: ['a'] }) })).body.authorities).toEqual(['SCOPE_a']);
+  });
+
   it("leaves another provider's calls alone", async () => {
     const app = await start({ issuerUri: 'https://other.example' });
 

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { PreAuthorize, SecurityContextHolder } from 'nest-security';
+import { createBearerTokenFetch, PreAuthorize, SecurityContextHolder } from 'nest-security';
 import {
   mockHeaders,
   mockJwt,
@@ -15,6 +15,7 @@ import { outcomeOf } from '../support/accounts.js';
 import { adapters, startApp, startupError } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
 import { LinkedController } from '../support/client-app.js';
+import { listen } from '../support/http.js';
 import { SiteController } from '../support/login-app.js';
 
 // Nothing calls these.
@@ -78,6 +79,15 @@ describe.each(adapters)('on %s', (adapter) => {
     ]).toEqual([200, 403]);
   });
 
+  it.each([mockJwt, mockOpaqueToken])('%p is refused as a real token is', async (mock) => {
+    const app = await start();
+
+    const [denied, weak] = [await app.as('/admin', mock()), await app.as('/vault', mock())];
+
+    expect(denied.headers['www-authenticate']).toContain('insufficient_scope');
+    expect([weak.status, weak.body.code]).toEqual([401, 'insufficient_user_authentication']);
+  });
+
   it('holds a mock browser to the CSRF check, but not a mock bearer', async () => {
     const app = await start();
     const as = mockUser();
@@ -125,6 +135,14 @@ it("works with Fastify's inject", async () => {
   const { nest } = await startApp('fastify', {}, { imports: [SecurityTestingModule], controllers: [SiteController] });
 
   expect((await nest.inject({ url: '/me', headers: mockHeaders(mockUser()) })).json().name).toBe('user');
+});
+
+it.each([mockJwt, mockOpaqueToken])('%p has a token to relay', async (mock) => {
+  const { url, close } = await listen(({ headers }, response) => response.end(headers.authorization));
+  afterTest(close);
+  const relay = createBearerTokenFetch({ origins: [url] });
+
+  expect(await (await SecurityContextHolder.runAs(mock(), () => relay(url))).text()).toBe('Bearer token');
 });
 
 it('runs a service as a mock user, for that call alone', async () => {

@@ -12,6 +12,7 @@ import {
   option,
   SecurityContextHolder,
   UsernamePasswordAuthenticationToken,
+  withAccessToken,
 } from 'nest-security/security-core';
 
 /** Options of {@link mockUser}. Give `roles` or `authorities`. */
@@ -77,16 +78,22 @@ function tokenOf(options: MockTokenOptions, place: string) {
   return { all, granted: options.authorities ?? scopes.filter(Boolean).map((scope) => `SCOPE_${scope}`) };
 }
 
+/** As the bearer filter does, so that a relay, an exchange and a challenge find the token. */
+function withToken<Caller extends Authentication>(caller: Caller, all: Claims): Caller {
+  return withAccessToken(caller, { value: 'token', claims: all, scheme: 'Bearer', isBound: false }) as Caller;
+}
+
 /** As with a JWT whose value is `token`. */
 export function mockJwt(options: MockTokenOptions = {}): JwtAuthenticationToken {
   const { all, granted } = tokenOf(options, 'mockJwt');
-  return new JwtAuthenticationToken(new Jwt({ tokenValue: 'token', headers: { alg: 'none' }, claims: all }), granted);
+  const jwt = new Jwt({ tokenValue: 'token', headers: { alg: 'none' }, claims: all });
+  return withToken(new JwtAuthenticationToken(jwt, granted), all);
 }
 
-/** As with an opaque token, whose introspection gave these claims. */
+/** As with the opaque token `token`, whose introspection gave these claims. */
 export function mockOpaqueToken(options: MockTokenOptions = {}): BearerTokenAuthentication {
   const { all, granted } = tokenOf(options, 'mockOpaqueToken');
-  return new BearerTokenAuthentication(new OAuth2IntrospectionPrincipal(all), granted);
+  return withToken(new BearerTokenAuthentication(new OAuth2IntrospectionPrincipal(all), granted), all);
 }
 
 function loginOf(options: MockLoginOptions, place: string, kind: string) {

@@ -46,10 +46,11 @@ export class TestIssuer {
     });
   }
 
-  /** @param claims - on top of `iss`, `aud`, `sub: 'user'`, `scope: 'read'`, and a life of an hour. `undefined` removes one. */
+  /** @param claims - on top of `iss`, `aud`, `sub: 'user'`, `scope: 'read'` (not beside `scp`), and a life of an hour. `undefined` removes one. */
   async token(claims: Claims = {}): Promise<string> {
     const iat = Math.floor(Date.now() / 1000);
-    const usual = { iss: this.issuerUri, aud: this.#audience, sub: 'user', scope: 'read', iat, exp: iat + 3600 };
+    const scope = claims.scp === undefined ? 'read' : undefined;
+    const usual = { iss: this.issuerUri, aud: this.#audience, sub: 'user', scope, iat, exp: iat + 3600 };
     return (await this.#encoder.encode({ ...usual, ...claims })).tokenValue;
   }
 
@@ -58,7 +59,10 @@ export class TestIssuer {
     return { authorization: `Bearer ${await this.token(claims)}` };
   }
 
-  /** What the provider would answer, or `undefined` if the URL is not its discovery document's or its keys'. */
+  /**
+   * What the provider would answer, or `undefined` if the URL is not its discovery document's or its keys'.
+   * @internal
+   */
   async replyTo(url: string): Promise<Response | undefined> {
     if (url === this.#jwkSetUri) return Response.json(await this.#encoder.jwkSet());
     if (url !== this.#below('.well-known/openid-configuration')) return undefined;
