@@ -18,6 +18,8 @@ export interface SecurityScope {
   readonly environment: SecurityEnvironment | undefined;
   /** The handler whose argument-free rules the guard has already granted. */
   readonly grantedHandler?: object;
+  /** The same for a WebSocket's handshake, which answers for the `handleConnection` of several gateways. */
+  readonly grantedHooks?: ReadonlySet<object>;
   /** Set if the request's handler has rules that only its call can decide. No success may leave until it is `settled`. */
   readonly pendingHandler?: {
     readonly policy: { readonly name: string };

@@ -21,7 +21,7 @@ export function callSecured(
   call: MethodInvocation,
   scope: SecurityScope | undefined,
 ): unknown {
-  const isHandler = scope?.grantedHandler === policy;
+  const isHandler = isGranted(policy, scope);
   if (!policy.needsCall && (isHandler || policy.before.length === 0))
     return method.apply(call.target, call.args as unknown[]);
 
@@ -34,6 +34,10 @@ export function callSecured(
   } catch (error) {
     return returns === 'promise' ? Promise.reject(error) : throwError(() => error);
   }
+}
+
+function isGranted(policy: MethodPolicy, scope: SecurityScope | undefined): boolean {
+  return scope?.grantedHandler === policy || scope?.grantedHooks?.has(policy) === true;
 }
 
 function flatten(stream: Awaitable<Observable<unknown>>): Observable<unknown> {
@@ -63,7 +67,7 @@ class SecuredCall {
 
   run(): unknown {
     const { policy } = this;
-    const checks = this.scope?.grantedHandler === policy ? policy.afterGuard : policy.before;
+    const checks = isGranted(policy, this.scope) ? policy.afterGuard : policy.before;
     const refusing = andThen(this.filterArguments(), () => firstRefusing(checks, this.caller, this.call, this.mayWait));
     return andThen(refusing, (check) => (check ? this.maskOrDeny(check) : this.proceed()));
   }
