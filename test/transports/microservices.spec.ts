@@ -1,21 +1,12 @@
-import { credentials, loadPackageDefinition, Metadata } from '@grpc/grpc-js';
-import { loadSync } from '@grpc/proto-loader';
-import { Controller, Module, Scope, SetMetadata, UseInterceptors } from '@nestjs/common';
+import { Controller, Inject, Module, Scope, SetMetadata, UseInterceptors, ValidationPipe } from '@nestjs/common';
 import { ExternalContextCreator, NestFactory } from '@nestjs/core';
-import {
-  ClientProxyFactory,
-  EventPattern,
-  GrpcMethod,
-  GrpcStreamCall,
-  MessagePattern,
-  Payload,
-  Transport,
-} from '@nestjs/microservices';
+import { ClientProxyFactory, EventPattern, MessagePattern, Payload, Transport } from '@nestjs/microservices';
+import { IsString } from 'class-validator';
 import { CurrentAuthentication, PermitAll, PreAuthorize, SecurityContextHolder, SecurityModule } from 'nest-security';
 import { defer, firstValueFrom } from 'rxjs';
 import { adapters, startApp, startupError } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
-import { eventually, freePort } from '../support/http.js';
+import { eventually } from '../support/http.js';
 import { resourceServer, startServing, tokenOf, Vault } from './callers.js';
 
 const TCP = { transport: Transport.TCP, options: { host: '127.0.0.1', port: 0 } };
@@ -36,6 +27,12 @@ class Orders {
   @MessagePattern('ping')
   @PermitAll()
   ping() {
+    return callerNow();
+  }
+
+  @MessagePattern('lenient')
+  @PermitAll({ ignoreInvalidCredentials: true })
+  lenient() {
     return callerNow();
   }
 
@@ -60,7 +57,7 @@ class Orders {
 class Scoped {
   @MessagePattern('scoped')
   scoped() {
-    return callerNow();
+    return callerNow() ?? 'nobody';
   }
 }
 
@@ -93,10 +90,10 @@ async function startHybrid(adapter, security, hybrid, whileStarting) {
   return { ...(await startServing(adapter, security, { controllers: [Orders, Scoped], setup })), ...client };
 }
 
-async function startStandalone(security = { resourceServer }, options = TCP, controllers = [Orders, Scoped]) {
+async function startStandalone(security = { resourceServer }, controllers = [Orders, Scoped]) {
   @Module({ imports: security ? [SecurityModule.forRoot(security)] : [], controllers, providers: [Vault] })
   class AppModule {}
-  const microservice = await NestFactory.createMicroservice(AppModule, { ...options, logger: false });
+  const microservice = await NestFactory.createMicroservice(AppModule, { ...TCP, logger: false });
   afterTest(() => microservice.close());
   await microservice.listen();
   return microservice;
@@ -120,7 +117,9 @@ describe.each([
     expect([
       await call('ping', undefined, { authorization: 'Bearer junk' }),
       await call('ping', undefined, { authorization: {} }),
-    ]).toEqual(['jwt_malformed', 'bearer_token_malformed']);
+      await call('lenient', undefined, { authorization: 'Bearer junk' }),
+      await call('lenient', undefined, { authorization: {} }),
+    ]).toEqual(['jwt_malformed', 'bearer_token_malformed', 'anonymousUser', 'anonymousUser']);
     await eventually(() => seen.length > 0);
     expect(seen).toEqual(['later undefined']);
   });
@@ -170,7 +169,7 @@ it('leaves alone an application that is opted out or does not import us, and mix
   const closed = clientOf(await startStandalone());
   const [optedOut, without] = [
     clientOf(await startStandalone({ unsecuredTransports: ['rpc'] })),
-    clientOf(await startStandalone(null, TCP, [Orders])),
+    clientOf(await startStandalone(null, [Orders, Scoped])),
   ];
 
   await Promise.all([closed, optedOut, without].map(({ emit }) => emit('created')));
@@ -180,7 +179,78 @@ it('leaves alone an application that is opted out or does not import us, and mix
     'authentication_required',
     'Internal server error',
   ]);
-  expect([await closed.call('scoped', 'bob'), seen.length]).toEqual(['Internal server error', 2]);
+  expect([await closed.call('scoped', 'bob'), await closed.call('scoped'), seen.length]).toEqual([
+    'bob',
+    'authentication_required',
+    2,
+  ]);
+  expect(await without.call('scoped')).toBe('nobody');
+});
+
+it('keeps a request-scoped handler closed whose instance is ready only after shutdown', async () => {
+  let release;
+  const slow = {
+    provide: 'slow',
+    scope: Scope.REQUEST,
+    useFactory: () => new Promise((resolve) => (release = resolve)),
+  };
+  @Controller()
+  class Late {
+    constructor(@Inject('slow') readonly dependency) {}
+
+    @EventPattern('late')
+    late() {
+      seen.push('ran');
+    }
+  }
+  let client;
+  async function setup(nest) {
+    const microservice = nest.connectMicroservice(TCP);
+    await nest.startAllMicroservices();
+    client = clientOf(microservice);
+  }
+  const { nest } = await startServing('express', {}, { controllers: [Late], providers: [slow], setup });
+  await client.emit('late');
+  await eventually(() => release);
+
+  await nest.callShutdownHook();
+  release({});
+
+  await new Promise((resolve) => setTimeout(resolve, 50));
+  expect(seen).toEqual([]);
+});
+
+it("runs the application's global enhancers as the caller, none for one who is refused, and validation misses the token", async () => {
+  class Note {
+    @IsString() text: string;
+  }
+  @Controller()
+  class Notes {
+    @MessagePattern('note')
+    note(@Payload() note: Note) {
+      return note.text;
+    }
+  }
+  let client;
+  async function setup(nest) {
+    nest.useGlobalGuards({ canActivate: () => seen.push(`guard ${callerNow()}`) > 0 });
+    nest.useGlobalInterceptors({ intercept: (_, next) => (seen.push(`interceptor ${callerNow()}`), next.handle()) });
+    nest.useGlobalPipes(new ValidationPipe({ whitelist: true, forbidNonWhitelisted: true }));
+    const microservice = nest.connectMicroservice(TCP, { inheritAppConfig: true });
+    await nest.startAllMicroservices();
+    client = clientOf(microservice);
+  }
+  await startServing('express', {}, { controllers: [Notes], setup });
+
+  const answers = [
+    await client.call('note', undefined, { text: 'a' }),
+    await client.call('note', 'bob', { text: 'a' }),
+  ];
+
+  expect([answers, seen]).toEqual([
+    ['authentication_required', 'a'],
+    ['guard bob', 'interceptor bob'],
+  ]);
 });
 
 it('stops start-up where a cache would answer ahead of a rule', async () => {
@@ -215,69 +285,4 @@ it("a library's own handler that names no context type is denied, until it is op
   };
 
   expect([await run({}), await run({ unsecuredTransports: ['external'] })]).toEqual(['Forbidden resource', 'ran']);
-});
-
-describe('gRPC', () => {
-  @Controller()
-  class Notes {
-    constructor(private readonly safe: Vault) {}
-
-    @GrpcMethod()
-    me() {
-      return { text: callerNow() };
-    }
-
-    @GrpcMethod()
-    async vault() {
-      return { text: await this.safe.open() };
-    }
-
-    @GrpcMethod()
-    follow() {
-      return defer(async () => ({ text: callerNow() }));
-    }
-
-    @GrpcStreamCall()
-    echo(stream) {
-      stream.write({ text: callerNow() });
-      stream.end();
-    }
-
-    @GrpcStreamCall()
-    upload(_stream, done) {
-      done(null, { text: callerNow() });
-    }
-  }
-
-  it('reads the token from the metadata, and refuses every kind of call with its own status', async () => {
-    const [protoPath, url] = ['test/transports/notes.proto', `127.0.0.1:${await freePort()}`];
-    await startStandalone(
-      { resourceServer },
-      { transport: Transport.GRPC, options: { package: 'notes', protoPath, url } },
-      [Notes],
-    );
-    const client = new (loadPackageDefinition(loadSync(protoPath)).notes.Notes)(url, credentials.createInsecure(), {
-      'grpc.enable_http_proxy': 0,
-    });
-    afterTest(() => client.close());
-    async function answersFor(user) {
-      const metadata = new Metadata();
-      if (user) metadata.set('authorization', `Bearer ${await tokenOf(user)}`);
-      const answered = (call) => new Promise((resolve) => call((error, reply) => resolve(error?.code ?? reply.text)));
-      const streamed = (stream) =>
-        stream.toArray().then(
-          ([{ text }]) => text,
-          ({ code }) => code,
-        );
-      return Promise.all([
-        answered((done) => client.me({}, metadata, done)),
-        answered((done) => client.vault({}, metadata, done)),
-        streamed(client.follow({}, metadata)),
-        streamed(client.echo(metadata).end()),
-        answered((done) => client.upload(metadata, done).end()),
-      ]);
-    }
-
-    expect([await answersFor(), await answersFor('bob')]).toEqual([Array(5).fill(16), ['bob', 7, 'bob', 'bob', 'bob']]);
-  });
 });

@@ -21,9 +21,15 @@ export const LIBRARIES = {
       afterTest(() => socket.disconnect());
       const heard = [];
       socket.onAny((_event, data) => heard.push(data));
+      const closed = new Promise((resolve) => socket.on('disconnect', resolve));
       const refusal = await new Promise((resolve) => socket.on('connect', resolve).on('connect_error', resolve));
       return (
-        refusal?.data.code ?? { heard, send: (...message) => socket.emit(...message), isOpen: () => socket.connected }
+        refusal?.data.code ?? {
+          heard,
+          closed,
+          send: (...message) => socket.emit(...message),
+          isOpen: () => socket.connected,
+        }
       );
     },
   },
@@ -41,6 +47,7 @@ export const LIBRARIES = {
       if (response) return JSON.parse(Buffer.concat(await response.toArray())).code;
       return {
         heard,
+        closed: new Promise((resolve) => socket.on('close', resolve)),
         send: (event, data) => socket.send(JSON.stringify({ event, data })),
         isOpen: () => socket.readyState === WebSocket.OPEN,
       };

@@ -2,6 +2,7 @@ import type { ExecutionContext } from '@nestjs/common';
 import { type IncomingMessage, type ServerResponse, validateHeaderValue } from 'node:http';
 import { inspect } from 'node:util';
 import {
+  accessTokenOf,
   type Authentication,
   type AuthenticationManager,
   type MethodPolicy,
@@ -18,7 +19,7 @@ import { readForm } from '../request/form.js';
 import type { IncomingRequest } from '../request/incoming-request.js';
 import { checkResponse } from '../response/send.js';
 import type { SessionSettings } from '../session/session-options.js';
-import type { Session } from '../session/session.js';
+import { type Session, sessionOf } from '../session/session.js';
 import type { SecurityFilterChain } from './security-filter-chain.js';
 import type { SecurityExchange, SecurityFilter, SecurityResponse } from './security-filter.js';
 
@@ -81,6 +82,8 @@ export class Exchange implements SecurityExchange, SecurityScope {
 
   /** Unlike `authentication`, it outlives the response. */
   caller: Authentication | undefined;
+  /** The last caller who had a token or a session. A filter may have put one in their place who has neither. */
+  provenCaller: Authentication | undefined;
   private fields: Promise<URLSearchParams> | undefined;
   /** That of an outer application, in which this one is mounted. */
   readonly outer: Exchange | undefined;
@@ -105,6 +108,11 @@ export class Exchange implements SecurityExchange, SecurityScope {
     return exchange;
   }
 
+  /** The request that a scope is, or that it is a part of, as a GraphQL resolver's is. */
+  static behind(scope: SecurityScope | undefined): Exchange | undefined {
+    return scope instanceof Exchange ? scope : (scope as { exchange?: Exchange } | undefined)?.exchange;
+  }
+
   /** A timer or a pooled connection that a request started keeps its scope, but must not keep its caller. */
   get authentication(): Authentication | undefined {
     return this.response.writableEnded ? undefined : this.caller;
@@ -117,6 +125,7 @@ export class Exchange implements SecurityExchange, SecurityScope {
   authenticateAs(authentication: Authentication): void {
     this.caller = Object.freeze(toAuthenticated(authentication, 'the argument of authenticateAs'));
     this.adapterRequest.user = (this.request.raw as Carrier).user = this.caller.principal;
+    if (accessTokenOf(this.caller) ?? sessionOf(this.caller)) this.provenCaller = this.caller;
   }
 
   form(): Promise<URLSearchParams> {
@@ -128,7 +137,7 @@ export class Exchange implements SecurityExchange, SecurityScope {
   /** With it goes whoever the filters so far took the caller for. */
   dropSession(): void {
     if (this.caller) this.caller = this.adapterRequest.user = (this.request.raw as Carrier).user = undefined;
-    this.session = undefined;
+    this.session = this.provenCaller = undefined;
   }
 
   setCookie(header: string): void {

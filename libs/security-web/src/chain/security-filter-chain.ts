@@ -105,7 +105,7 @@ function refuseFalse(result: unknown): void {
   if (result === false) throw new AccessDeniedException();
 }
 
-function forgiveOrThrow(error: unknown, exchange: Exchange): void {
+export function forgiveOrThrow(error: unknown, exchange: Exchange): void {
   const invalidCredentials =
     (error instanceof AuthenticationException && error.getStatus() < 500) || error instanceof UnauthorizedException;
   const forgives =

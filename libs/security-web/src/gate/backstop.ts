@@ -80,13 +80,13 @@ export function armBackstop(exchange: Exchange, isPreflight: boolean): void {
   response.end = checked(end, response) as ServerResponse['end'];
 }
 
+export const uncheckedAnswerOf = (handler: string): string =>
+  `An interceptor answered for ${handler}, whose rule needs the arguments or the result and had not granted ` +
+  'this call, so the answer was withheld. Take caches and fallbacks off this handler, and put them in a service below the rule.';
+
 function report({ request, environment, pendingHandler }: Exchange, status: number): void {
   if (pendingHandler) {
-    environment.log.error(
-      'unchecked_response',
-      `An interceptor answered for ${pendingHandler.policy.name}, whose rule needs the arguments or the result and had not granted ` +
-        'this call, so the answer was withheld. Take caches and fallbacks off this handler, and put them in a service below the rule.',
-    );
+    environment.log.error('unchecked_response', uncheckedAnswerOf(pendingHandler.policy.name));
     return;
   }
   environment.log.error(

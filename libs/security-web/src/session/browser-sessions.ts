@@ -32,8 +32,8 @@ export class BrowserSessions {
 
   /** The request that the running code serves, until its response has ended. */
   get currentExchange(): SecurityExchange | undefined {
-    const scope = scopes.getStore();
-    return scope instanceof Exchange && !scope.response.writableEnded ? scope : undefined;
+    const exchange = Exchange.behind(scopes.getStore());
+    return exchange?.response.writableEnded === false ? exchange : undefined;
   }
 
   areOnFor(exchange: SecurityExchange): boolean {

@@ -1,4 +1,5 @@
-import { HttpException } from '@nestjs/common';
+import { STATUS_CODES } from 'node:http';
+import { HttpException, IntrinsicException } from '@nestjs/common';
 import {
   AccessDeniedException,
   type Authentication,
@@ -39,10 +40,13 @@ export function forCaller(
   else exception = undecided(error, undefined);
 
   const { code, detail } = exception;
-  if (exception.getStatus() >= 500) log.error(code, detail ?? describeError(exception));
+  const status = exception.getStatus();
+  if (status >= 500) log.error(code, detail ?? describeError(exception));
   else if (detail) log.warn(code, detail);
   if (exception instanceof AuthenticationServiceException)
     exception = new AuthenticationServiceException(undefined, { code });
+  // These transports send the message itself, which from 500 on is the operator's.
+  else if (status >= 500) exception = new SecurityException(status, code, STATUS_CODES[status] ?? 'Error');
   if (exception instanceof AccessDeniedException && caller && !caller.authenticated)
     exception = new InsufficientAuthenticationException();
   told.add(exception);
@@ -59,8 +63,9 @@ export const bodyOf = (exception: SecurityException) => ({
 /** In the form that the transport's exception filters pass on. Its package is there, since a call has come. */
 export async function inFormOf(type: CallType, exception: SecurityException, args: readonly unknown[]): Promise<Error> {
   const status = exception.getStatus();
+  // Nest's Apollo driver would code an HttpException with 503 as an internal error.
   if (type === 'graphql')
-    return Object.assign(exception, {
+    return Object.assign(status === 503 ? new IntrinsicException(exception.message) : exception, {
       extensions: { code: GRAPHQL_CODES[status] ?? 'INTERNAL_SERVER_ERROR', reason: exception.code },
     });
   if (type === 'ws') return new (await import('@nestjs/websockets')).WsException(bodyOf(exception));

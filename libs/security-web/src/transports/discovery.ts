@@ -1,5 +1,13 @@
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
-import { type Class, Faults, hasMethod, isClass, methodKeys, type MethodSecurity } from 'nest-security/security-core';
+import {
+  type Class,
+  Faults,
+  hasMethod,
+  isClass,
+  methodKeys,
+  type MethodPolicy,
+  type MethodSecurity,
+} from 'nest-security/security-core';
 import { CACHE_FAULT, isBehindNestCache } from '../authorization/handler-enforceability.js';
 import type { DriverOptions } from './subscriptions.js';
 
@@ -9,6 +17,7 @@ const HANDLER_MARKS = [
   'microservices:pattern',
   'graphql:resolver_type',
   'graphql:resolve_property',
+  'graphql:resolve_reference',
 ];
 
 export function* providedIn(modules: ModulesContainer) {
@@ -57,8 +66,8 @@ export function hookGraphql(modules: ModulesContainer, secure: (options: DriverO
   }
 }
 
-/** A cache would answer ahead of a rule that only the call itself can decide. */
-export function checkCaches(
+/** Finds the rules that a transport would go around. */
+export function checkHandlers(
   modules: ModulesContainer,
   methodSecurity: MethodSecurity,
   config: ApplicationConfig,
@@ -69,6 +78,32 @@ export function checkCaches(
     // Outside HTTP, the interceptor caches only under a key that it is given.
     const isCached = Reflect.hasMetadata('cache_module:cache_key', method) && isBehindNestCache(type, method, config);
     if (isCached && policy.needsCall) faults.add(policy.name, CACHE_FAULT);
+    if (policy.needsResult && Reflect.getMetadata('graphql:resolver_type', method) === 'Subscription')
+      faults.add(
+        policy.name,
+        "A rule on its result would see none of its events. Use the subscription's filter option.",
+      );
+  }
+  faults.throwIfAny();
+}
+
+export const doorPolicyOf = (gateway: Class, methodSecurity: MethodSecurity): MethodPolicy =>
+  methodSecurity.policyOf(gateway, 'handleConnection');
+
+/** Finds the gateways whose door we could not keep. */
+export function checkGateways(modules: ModulesContainer, methodSecurity: MethodSecurity): void {
+  const faults = new Faults();
+  for (const { metatype, instance } of providedIn(modules)) {
+    if (!isGateway(metatype)) continue;
+    if (Object.hasOwn(instance ?? {}, 'afterInit'))
+      faults.add(metatype.name, 'With afterInit as a field, its clients could not be authenticated. Make it a method.');
+    const policy = faults.collect(() => doorPolicyOf(metatype, methodSecurity));
+    if (policy && (policy.afterGuard.length > 0 || (policy.needsCall && 'handleConnection' in metatype.prototype)))
+      faults.add(
+        policy.name,
+        "Its rule, or its class's, needs the call or masks a denial, so a client whom it refuses would stay connected. " +
+          'Put that rule on the message handlers, or give handleConnection one that looks only at the caller.',
+      );
   }
   faults.throwIfAny();
 }

@@ -1,4 +1,3 @@
-import type { IncomingMessage } from 'node:http';
 import { Inject, Injectable } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { ExecutionContextHost } from '@nestjs/core/helpers/execution-context-host.js';
@@ -6,10 +5,8 @@ import {
   AccessDeniedException,
   type Authentication,
   AuthenticationServiceException,
-  type Awaitable,
   type Class,
   Components,
-  configurationError,
   InsufficientAuthenticationException,
   type MethodPolicy,
   MethodSecurity,
@@ -17,7 +14,7 @@ import {
   SECURITY_OPTIONS,
   SecurityEnvironment,
 } from 'nest-security/security-core';
-import type { Exchange } from '../chain/exchange.js';
+import { Exchange } from '../chain/exchange.js';
 import { SessionRepository } from '../session/session-repository.js';
 import type { SecurityWebOptions } from '../web-options.js';
 import { Applications } from './applications.js';
@@ -25,9 +22,17 @@ import { type CallType, forCaller } from './call-errors.js';
 import { installCallHooks } from './call-hooks.js';
 import { authorize, Call } from './calls.js';
 import { Connection } from './connection.js';
-import { checkCaches, hookGateway, hookGraphql, isGateway, providedIn } from './discovery.js';
+import {
+  checkGateways,
+  checkHandlers,
+  doorPolicyOf,
+  hookGateway,
+  hookGraphql,
+  isGateway,
+  providedIn,
+} from './discovery.js';
 import { Gateways } from './gateways.js';
-import type { Handshakes } from './handshakes.js';
+import type { Handshake, Handshakes } from './handshakes.js';
 import { Subscriptions } from './subscriptions.js';
 import { bareToken, defaultTokenResolver } from './tokens.js';
 import { MessageTokenResolver } from './transport-options.js';
@@ -38,9 +43,9 @@ const applications = new Applications<Transports>();
 /** Secures GraphQL, WebSocket gateways and microservices, and keeps any other kind of handler closed. */
 @Injectable()
 export class Transports {
-  readonly subscriptions = new Subscriptions((request, findToken) => this.connect(request, findToken, undefined));
-  private readonly gateways = new Gateways((request, findToken, policies) =>
-    this.connect(request, findToken, policies),
+  readonly subscriptions = new Subscriptions((handshake, endpoint) => this.connectToGraphql(handshake, endpoint));
+  private readonly gateways = new Gateways((handshake, path, policies) =>
+    this.connectToGateways(handshake, path, policies),
   );
   private readonly unsecured: readonly string[];
   private started: { readonly handshakes: Handshakes; readonly resolver: MessageTokenResolver } | undefined;
@@ -58,7 +63,7 @@ export class Transports {
   ) {
     this.unsecured = options.unsecuredTransports ?? [];
     // Now, because Nest opens these transports before any lifecycle hook.
-    applications.running.add(this);
+    applications.add(this);
     installCallHooks((type, args, instance, handler) =>
       applications.ownerOf(instance)?.open(type, args, instance, handler),
     );
@@ -77,8 +82,9 @@ export class Transports {
       'resolve',
     );
     if (!this.unsecured.includes('graphql')) hookGraphql(this.modules, (options) => this.subscriptions.secure(options));
-    checkCaches(this.modules, this.methodSecurity, this.config);
-    if (!this.unsecured.includes('ws')) this.checkGateways();
+    checkHandlers(this.modules, this.methodSecurity, this.config);
+    if (this.fault) throw this.fault;
+    if (!this.unsecured.includes('ws')) checkGateways(this.modules, this.methodSecurity);
     this.started = { handshakes, resolver: resolver ?? defaultTokenResolver };
     for (const wake of this.waiting) wake();
   }
@@ -103,7 +109,7 @@ export class Transports {
     try {
       this.gateways.attach(
         server,
-        () => this.methodSecurity.policyOf(gateway.constructor as Class, 'handleConnection'),
+        () => doorPolicyOf(gateway.constructor as Class, this.methodSecurity),
         gateway.constructor.name,
       );
     } catch (error) {
@@ -111,61 +117,78 @@ export class Transports {
     }
   }
 
-  private checkGateways(): void {
-    if (this.fault) throw this.fault;
-    for (const { metatype, instance } of providedIn(this.modules)) {
-      if (isGateway(metatype) && Object.hasOwn(instance ?? {}, 'afterInit'))
-        throw configurationError(
-          metatype.name,
-          'With afterInit as a field, its clients could not be authenticated. Make it a method.',
-        );
-    }
-  }
-
   open(type: CallType, args: unknown[], instance: object, handler: () => unknown): Promise<Call> | undefined {
     if (this.unsecured.includes(type)) return undefined;
     const owner = instance.constructor as Class;
+    const findPolicy = (): MethodPolicy => this.methodSecurity.policyOfHandler(owner, handler);
+    if (type === 'graphql') return this.openResolver(args, findPolicy);
     const callers = {
-      graphql: () => this.callerOfResolver(args),
       ws: () => this.gateways.connections.get(args[0] as object)?.current() ?? refuseWithoutContext(),
-      rpc: () => this.callerOfMessage(new ExecutionContextHost(args, owner as never, handler)),
+      rpc: () => this.callerOfMessage(new ExecutionContextHost(args, owner as never, handler), findPolicy),
     };
-    return new Call(type, args, this.environment).admit(callers[type], () =>
-      this.methodSecurity.policyOfHandler(owner, handler),
+    return new Call(type, args, this.environment).admit(callers[type], findPolicy);
+  }
+
+  private openResolver(args: unknown[], findPolicy: () => MethodPolicy): Promise<Call> {
+    const scope = scopes.getStore();
+    const connection = scope && this.subscriptions.connections.get(scope);
+    if (!connection) {
+      const call = new Call('graphql', args, this.environment, scope, Exchange.behind(scope));
+      return call.admit(() => scope?.authentication ?? refuseWithoutContext(), findPolicy);
+    }
+    // One look at the store for an operation, and not for each of its fields.
+    const isField = (args[3] as { path?: { prev?: unknown } } | undefined)?.path?.prev;
+    const call = new Call('graphql', args, this.environment, connection);
+    return call.admit(() => (isField ? connection.lastKnown() : connection.current()), findPolicy);
+  }
+
+  private async callerOfMessage(
+    context: ExecutionContextHost,
+    findPolicy: () => MethodPolicy,
+  ): Promise<Authentication> {
+    const { handshakes, resolver } = await this.whenStarted();
+    context.setType('rpc');
+    const findToken = async () => bareToken(await resolver.resolve(context));
+    return (await handshakes.ofMessage(this.options.microservices?.chainPath ?? '/', findToken, findPolicy())).caller!;
+  }
+
+  /** A socket carries every kind of operation, so it needs what a POST to the endpoint needs. */
+  private connectToGraphql(handshake: Handshake, endpoint: string): Promise<Connection> {
+    return this.connect(handshake, [], (handshakes, exchange) =>
+      handshakes.authorizeByUrl(handshakes.movedTo(exchange, 'POST', endpoint)),
     );
   }
 
-  private callerOfResolver([, , , info]: readonly unknown[]): Awaitable<Authentication> {
-    const scope = scopes.getStore();
-    const connection = scope && this.subscriptions.connections.get(scope);
-    if (!connection) return scope?.authentication ?? refuseWithoutContext();
-    // One look at the store for an operation, and not for each of its fields.
-    return (info as { path?: { prev?: unknown } } | undefined)?.path?.prev
-      ? connection.lastKnown()
-      : connection.current();
-  }
-
-  private async callerOfMessage(context: ExecutionContextHost): Promise<Authentication> {
-    const { handshakes, resolver } = await this.whenStarted();
-    context.setType('rpc');
-    const token = bareToken(await resolver.resolve(context));
-    return (await handshakes.ofMessage(this.options.microservices?.chainPath ?? '/', token)).caller!;
+  private connectToGateways(
+    handshake: Handshake,
+    path: string | undefined,
+    policies: readonly (() => MethodPolicy)[],
+  ): Promise<Connection> {
+    return this.connect(handshake, policies, async (handshakes, exchange) => {
+      const atServer = path === undefined ? exchange : handshakes.movedTo(exchange, 'GET', path);
+      if (atServer.urlRule) await handshakes.authorizeByUrl(atServer);
+      if (policies.length === 0 && !exchange.caller!.authenticated) throw new InsufficientAuthenticationException();
+    });
   }
 
   private async connect(
-    request: IncomingMessage,
-    findToken: () => string | undefined,
-    policies: readonly (() => MethodPolicy)[] | undefined,
-  ) {
+    handshake: Handshake,
+    findPolicies: readonly (() => MethodPolicy)[],
+    check: (handshakes: Handshakes, exchange: Exchange) => Promise<void>,
+  ): Promise<Connection> {
     let exchange: Exchange | undefined;
     try {
       const { handshakes } = await this.whenStarted();
-      exchange = await handshakes.ofConnection(request, findToken());
-      const connection = new Connection(exchange.caller!, this.sessions, this.environment);
+      const policies = findPolicies.map((find) => find());
+      const isLenient = policies.every(({ permitAll }) => permitAll?.ignoreInvalidCredentials);
+      exchange = await handshakes.ofConnection(handshake, isLenient ? policies[0] : undefined);
+      const connection = new Connection(exchange, this.sessions);
       const caller = connection.lastKnown();
-      if (!policies) await handshakes.authorizeByUrl(exchange);
-      else if (policies.length === 0 && !caller.authenticated) throw new InsufficientAuthenticationException();
-      for (const policy of policies ?? []) await scopes.run(connection, authorize, caller, policy());
+      await check(handshakes, exchange);
+      for (const policy of policies) {
+        await scopes.run(connection, authorize, caller, policy);
+        connection.grantedHooks.add(policy);
+      }
       return connection;
     } catch (error) {
       throw forCaller(error, exchange?.caller, this.environment);
