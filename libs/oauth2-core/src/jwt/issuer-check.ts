@@ -13,8 +13,8 @@ export function issuerCheck(options: JwtDecoderOptions, place: string): TokenChe
     const main = keyIssuer ?? configured;
     if (main !== undefined) {
       if (allowedTenants === undefined && main.includes(TENANT_PLACEHOLDER)) throw tenantsUndecided(main, place);
-      const accepted = [main, ...additionalIssuers];
-      if (!accepted.some((each) => isIssuer(each, issuer, tid))) throw mismatch(issuer, accepted, place);
+      if (!isIssuer(main, issuer, tid) && !additionalIssuers.some((each) => isIssuer(each, issuer, tid)))
+        throw mismatch(issuer, [main, ...additionalIssuers], place);
     }
     if (allowedTenants !== undefined && allowedTenants !== 'any' && !allowedTenants.includes(tid as string)) {
       throw new BadJwtException("The token's tenant is not accepted", {

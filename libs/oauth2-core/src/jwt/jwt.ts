@@ -17,8 +17,8 @@ export class Jwt {
 
   constructor({ tokenValue, headers = {}, claims }: JwtInit) {
     this.#tokenValue = tokenValue;
-    this.headers = Object.freeze({ ...headers });
-    this.claims = Object.freeze({ ...claims });
+    this.headers = frozen(headers);
+    this.claims = frozen(claims);
   }
 
   get tokenValue(): string {
@@ -67,5 +67,6 @@ export class Jwt {
   }
 }
 
+const frozen = (claims: Claims): Claims => (Object.isFrozen(claims) ? claims : Object.freeze({ ...claims }));
 const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
 const date = (value: unknown): Date | undefined => (typeof value === 'number' ? new Date(value * 1000) : undefined);

@@ -25,7 +25,7 @@ export function normalizeClaims(given: Claims): Claims {
   ) {
     throw invalidClaim('aud', 'a string or a list of strings', aud);
   }
-  return claims;
+  return Object.freeze(claims);
 }
 
 /**

@@ -14,6 +14,8 @@ export interface SignedToken {
   readonly claims: Claims;
   /** The issuer that published the key. */
   readonly keyIssuer?: string;
+  /** The claims as a `Jwt` has them, once a decoder has worked that out. */
+  normalized?: Claims;
 }
 
 // Several keys may share a `kid`, and a token may have none. Each try costs a verification.

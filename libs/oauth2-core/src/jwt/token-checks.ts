@@ -9,21 +9,17 @@ export type TokenCheck = (jwt: Jwt, keyIssuer?: string) => void;
 const ACCESS_TOKEN_TYPES = ['', 'jwt', 'at+jwt'];
 const RFC_9068_CLAIMS = ['iss', 'exp', 'aud', 'sub', 'client_id', 'iat', 'jti'];
 
+function bareType(typ: string): string {
+  const type = typ.trim().toLowerCase();
+  return type.startsWith('application/') ? type.slice('application/'.length) : type;
+}
+
 /** Keeps other kinds of JWT from the same provider, such as logout tokens, from passing as access tokens (RFC 8725 §3.11). */
 export function typeCheck({ rfc9068 }: JwtDecoderOptions, place: string): TokenCheck {
   const accepted = rfc9068 ? ['at+jwt'] : ACCESS_TOKEN_TYPES;
   const wanted = rfc9068 ? `${place}.rfc9068 needs "at+jwt"` : 'an access token has "JWT", "at+jwt" or none';
   return ({ headers: { typ = '' } }) => {
-    if (
-      typeof typ === 'string' &&
-      accepted.includes(
-        typ
-          .trim()
-          .toLowerCase()
-          .replace(/^application\//, ''),
-      )
-    )
-      return;
+    if (typeof typ === 'string' && accepted.includes(bareType(typ))) return;
     throw new BadJwtException('The token is not an access token', {
       code: 'jwt_type_refused',
       detail: `The token's typ is ${quote(typ)}, but ${wanted}. Have the client send its access token.`,

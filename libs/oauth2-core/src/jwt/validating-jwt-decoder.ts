@@ -26,15 +26,16 @@ export class ValidatingJwtDecoder extends JwtDecoder {
   decode(tokenValue: string, given?: ParsedOnce): Awaitable<Jwt> {
     const { verifier, converter } = this.parts;
     return andThen(verifier.verify(tokenValue, given), (verified) => {
-      if (!converter) return this.check(tokenValue, verified, verified.claims);
+      if (!converter)
+        return this.check(tokenValue, verified, (verified.normalized ??= normalizeClaims(verified.claims)));
       return andThen(converter.convert({ ...verified.claims }), (converted) =>
-        this.check(tokenValue, { ...verified, decoded: undefined }, withoutRemoved(converted)),
+        this.check(tokenValue, { ...verified, decoded: undefined }, normalizeClaims(withoutRemoved(converted))),
       );
     });
   }
 
   private check(tokenValue: string, { headers, keyIssuer, decoded }: Verified, claims: Claims): Awaitable<Jwt> {
-    const jwt = new Jwt({ tokenValue, headers, claims: normalizeClaims(claims) });
+    const jwt = new Jwt({ tokenValue, headers, claims });
     for (const check of this.parts.checks) check(jwt, keyIssuer);
     // A subclass of Jwt from the user's own decoder stays the principal.
     const principal = decoded && decoded.constructor !== Jwt ? decoded : jwt;

@@ -10,6 +10,7 @@ export interface VerifiedToken {
   readonly headers: Claims;
   readonly claims: Claims;
   readonly keyIssuer: string | undefined;
+  normalized?: Claims;
 }
 
 /** One verifier's part of {@link VerifiedTokens}. */
@@ -21,14 +22,22 @@ export interface TokenMemory {
 // What a token may take on average. Larger ones make room by pushing more of the others out.
 const CHARACTERS_PER_ENTRY = 400;
 const MIN_CHARACTERS = 64 * 1024;
-// Hashing a whole token costs more than the rest of a hit, and the end of its signature tells it apart as well.
-const KEY_LENGTH = 24;
+
+type Entry = VerifiedToken & { readonly owner: number };
+
+/** From the end of the signature, since hashing a whole token would cost more than the rest of a hit. Two may share one. */
+function slotOf(text: string, owner: number): number {
+  let slot = owner;
+  for (let index = text.length - 10; index < text.length; index++)
+    slot = (Math.imul(slot, 67) + text.charCodeAt(index)) | 0;
+  return slot >> 1;
+}
 
 const isOver = ({ claims: { exp } }: VerifiedToken): boolean => typeof exp === 'number' && Date.now() >= exp * 1000;
 
 /** One for all of an application's verifiers, so that its bound holds however many tenants there are. */
 export class VerifiedTokens {
-  private readonly entries: LRUCache<string, VerifiedToken>;
+  private readonly entries: LRUCache<number, Entry>;
   private owners = 0;
 
   constructor(max: number) {
@@ -38,21 +47,22 @@ export class VerifiedTokens {
 
   forNewVerifier(): TokenMemory {
     const { entries } = this;
-    const owner = `${this.owners++} `;
-    const keyOf = (text: string): string => owner + text.slice(-KEY_LENGTH);
+    const owner = this.owners++;
     return {
       find(text) {
-        const token = entries.get(keyOf(text));
-        if (token?.text !== text) return undefined;
-        if (!isOver(token)) return token;
-        entries.delete(keyOf(text));
+        const slot = slotOf(text, owner);
+        const entry = entries.get(slot);
+        if (entry?.owner !== owner || entry.text !== text) return undefined;
+        if (!isOver(entry)) return entry;
+        entries.delete(slot);
         return undefined;
       },
       keep(token) {
         if (isOver(token)) return;
+        const { keys, headers, claims, keyIssuer } = token;
         // A copy, since a slice would keep its whole header alive.
         const text = Buffer.from(token.text).toString();
-        entries.set(keyOf(text), { ...token, text });
+        entries.set(slotOf(text, owner), { owner, text, keys, headers, claims, keyIssuer, normalized: undefined });
       },
     };
   }

@@ -12,7 +12,6 @@ import {
 } from 'nest-security/security-core';
 import { type SecurityExchange, SecurityFilter, suppliedTokenOf } from 'nest-security/security-web';
 import type { DpopVerifier } from '../binding/dpop-verifier.js';
-import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
 import {
   DpopException,
   InvalidBearerRequestException,
@@ -43,8 +42,7 @@ export class BearerTokenAuthenticationFilter extends SecurityFilter {
   }
 
   private authenticate(exchange: SecurityExchange, value: string, checkProof?: ProofCheck): Awaitable<void> {
-    const { request } = exchange;
-    const token = new PresentedToken(value, request, checkProof);
+    const token = new PresentedToken(value, exchange.request, checkProof);
     const accept = (result: Authentication): void => {
       const { claims, isBound } = token.confirmed!;
       exchange.authenticateAs(
@@ -54,8 +52,7 @@ export class BearerTokenAuthenticationFilter extends SecurityFilter {
     return attempt(
       () => {
         if (value.length > this.maxBytes) throw tooLarge(this.maxBytes);
-        const given = new BearerTokenAuthenticationToken(value, { remoteAddress: request.remoteAddress });
-        return andThen(authenticateSoon(exchange.authenticationManager, token.attachTo(given)), (result) =>
+        return andThen(authenticateSoon(exchange.authenticationManager, token.toAttempt()), (result) =>
           // A provider of the user's own has not asked.
           token.confirmed ? accept(result) : andThen(token.confirmSender(attributesOf(result)), () => accept(result)),
         );

@@ -2,7 +2,7 @@ import { type Claims, isJsonObject, parseJwt, type UnverifiedJwt } from 'nest-se
 import type { Authentication, Awaitable } from 'nest-security/security-core';
 import type { SecurityRequest } from 'nest-security/security-web';
 import { checkCertificateBinding } from '../binding/certificate-binding.js';
-import type { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
+import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
 import { InvalidBearerTokenException } from './bearer-token-exceptions.js';
 
 /** Authenticates a presented token, or throws. */
@@ -11,7 +11,21 @@ export type TokenAuthenticator = (token: PresentedToken) => Awaitable<Authentica
 /** Checks the request's DPoP proof against the thumbprint that the token is bound to. */
 export type ProofCheck = (thumbprint: unknown) => Promise<void>;
 
-const presented = new WeakMap<Authentication, PresentedToken>();
+/** Carries the token through the manager, out of sight of logs and of the application's providers. */
+class Attempt extends BearerTokenAuthenticationToken {
+  readonly #presented: PresentedToken;
+
+  constructor(presented: PresentedToken) {
+    super(presented.value, { remoteAddress: presented.request?.remoteAddress });
+    this.#presented = presented;
+  }
+
+  static presentedIn(attempt: object): PresentedToken | undefined {
+    return #presented in attempt ? attempt.#presented : undefined;
+  }
+}
+
+const isDpop = (type: unknown): boolean => String(type).toLowerCase() === 'dpop';
 
 /** One token in one request: how it came, and what we have learnt of it. */
 export class PresentedToken {
@@ -28,12 +42,11 @@ export class PresentedToken {
   ) {}
 
   static of(attempt: BearerTokenAuthenticationToken): PresentedToken {
-    return presented.get(attempt) ?? new PresentedToken(attempt.token);
+    return Attempt.presentedIn(attempt) ?? new PresentedToken(attempt.token);
   }
 
-  attachTo(attempt: BearerTokenAuthenticationToken): BearerTokenAuthenticationToken {
-    presented.set(attempt, this);
-    return attempt;
+  toAttempt(): BearerTokenAuthenticationToken {
+    return new Attempt(this);
   }
 
   /** Parsed at most once, for routing and verifying alike. */
@@ -51,7 +64,7 @@ export class PresentedToken {
     if (this.confirmed) return;
     // The token's own word counts too, since it can only add a demand, and a converter or a provider may have dropped it.
     const cnf = claims.cnf ?? this.parsed?.claims.cnf ?? undefined;
-    const isBound = cnf !== undefined || String(claims.token_type).toLowerCase() === 'dpop';
+    const isBound = cnf !== undefined || (claims.token_type !== undefined && isDpop(claims.token_type));
     const { jkt, 'x5t#S256': certificate } = isJsonObject(cnf) ? cnf : {};
 
     if (!this.checkProof && isBound && (jkt !== undefined || certificate === undefined)) {

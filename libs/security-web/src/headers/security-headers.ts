@@ -9,6 +9,12 @@ const NONE: HeadersOptions = {
   hsts: false,
 };
 
+/** A response's headers, by their names in lower case. */
+export interface Head {
+  hasHeader(name: string): boolean;
+  setHeader(name: string, value: string): unknown;
+}
+
 /** Adds a chain's headers as the response leaves, when we can see which ones the application has set. */
 export class SecurityHeaders {
   readonly contentSecurityPolicy: HeadersOptions['contentSecurityPolicy'];
@@ -35,7 +41,7 @@ export class SecurityHeaders {
     this.noStore = options.cacheControl ?? true;
   }
 
-  write({ request, response, caller }: Exchange, status: number): void {
+  write({ request, caller }: Exchange, status: number, response: Head): void {
     for (const [name, value] of this.always) if (!response.hasHeader(name)) response.setHeader(name, value);
 
     if (this.hsts && request.secure && !response.hasHeader('strict-transport-security')) {

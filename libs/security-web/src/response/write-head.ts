@@ -1,10 +1,31 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { Exchange } from '../chain/exchange.js';
 import { offerCsrfCookie } from '../csrf/csrf-token.js';
-import type { SecurityHeaders } from '../headers/security-headers.js';
+import type { Head, SecurityHeaders } from '../headers/security-headers.js';
 import { setHeaders } from './send.js';
 
 export type WriteHead = (this: ServerResponse, status: number, reason?: unknown, headers?: unknown) => ServerResponse;
+
+/** Fastify passes all its headers to `writeHead`, and Node sends those faster than ones that were set one by one. */
+class HeaderList implements Head {
+  readonly flat: unknown[] = [];
+  private readonly given: string[] = [];
+
+  constructor(headers: OutgoingHttpHeaders) {
+    for (const name of Object.keys(headers)) {
+      this.given.push(name.toLowerCase());
+      this.flat.push(name, headers[name]);
+    }
+  }
+
+  hasHeader(name: string): boolean {
+    return this.given.includes(name);
+  }
+
+  setHeader(name: string, value: string): void {
+    this.flat.push(name, value);
+  }
+}
 
 /** Has the last word on the response's head: a refusal's status and headers, and the security headers. */
 export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders): void {
@@ -14,13 +35,26 @@ export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders):
   const finish: WriteHead = function (status, reason, headers) {
     if (this.headersSent) return writeHead.call(this, status, reason, headers);
     const refusal = exchange.refusal?.yieldsToErrors && status >= 400 ? undefined : exchange.refusal;
+    const securityHeaders = exchange.chain?.parts.headers ?? withoutChain;
+    const isPlain = !refusal && !exchange.checksCsrf && !exchange.isPrivate && headers === undefined;
+    if (
+      isPlain &&
+      typeof reason === 'object' &&
+      reason &&
+      !Array.isArray(reason) &&
+      this.getHeaderNames().length === 0
+    ) {
+      const head = new HeaderList(reason as OutgoingHttpHeaders);
+      securityHeaders.write(exchange, status, head);
+      return writeHead.call(this, status, head.flat);
+    }
     adoptHeaders(this, reason, headers);
     if (refusal?.headers) setHeaders(exchange, refusal.headers);
     if (exchange.checksCsrf) offerCsrfCookie(exchange);
     if (exchange.cookies) setHeaders(exchange, { 'set-cookie': exchange.cookies });
     // A shared cache must not hand one browser's cookie or token to the next.
     if (exchange.isPrivate && !this.hasHeader('cache-control')) this.setHeader('cache-control', 'no-store');
-    (exchange.chain?.parts.headers ?? withoutChain).write(exchange, refusal?.status ?? status);
+    securityHeaders.write(exchange, refusal?.status ?? status, this);
     return !refusal && typeof reason === 'string'
       ? writeHead.call(this, status, reason)
       : writeHead.call(this, refusal?.status ?? status);
