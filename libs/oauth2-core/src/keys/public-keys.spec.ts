@@ -1,5 +1,7 @@
 import { generateKeyPairSync, X509Certificate } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { parsePublicKeys, readPublicKeys } from './public-keys.js';
 
 const certificate = readFileSync('test/support/certificates/token-signer.pem', 'utf8');
@@ -62,6 +64,26 @@ it('trusts the leaf of a chain and not its authority, but every key of a list', 
   expect(read(pem + other)).toHaveLength(2);
 });
 
+// DER starts with the byte of the digit 0.
+it.each(['', '0: the authority\n'])('reads all of a PEM file that starts with %j, as it does text', (note) => {
+  expect(read(Buffer.from(note + authority + certificate))).toEqual([jwk]);
+});
+
+it('reads a file of up to 1 MiB', () => {
+  const folder = mkdtempSync(join(tmpdir(), 'keys-'));
+  const readPadded = (bytes) => {
+    writeFileSync(join(folder, 'key.pem'), pem.padEnd(bytes, '#'));
+    return readPublicKeys(join(folder, 'key.pem'));
+  };
+
+  try {
+    expect(readPadded(1024 * 1024)).toHaveLength(1);
+    expect(() => readPadded(1024 * 1024 + 1)).toThrow('too large to be a key');
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+});
+
 describe('what is no usable public key', () => {
   const { privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
   const spki = (...args) => generateKeyPairSync(...args).publicKey.export({ type: 'spki', format: 'pem' });
@@ -75,6 +97,8 @@ describe('what is no usable public key', () => {
     [{ keys: [jwk, privateKey.export({ format: 'jwk' })] }, 'private key'],
     [{ kty: 'oct', k: 'c2VjcmV0' }, 'shared secret'],
     [{ ...jwk, use: 'enc' }, 'not meant for signatures'],
+    [{ ...jwk, alg: 'RSA-OAEP' }, 'no signature algorithm'],
+    [null, 'no JWK'],
     [{ keys: [] }, 'no key for verifying'],
     ['{"name":"a package"}', 'no JWK'],
     ['{"kty":', 'does not parse'],

@@ -16,6 +16,7 @@ import {
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const FORMS = 'Give a PEM public key, a certificate or a JWK.';
+const KEY_PAIR_MARKS = /---- ?BEGIN|"kty"\s*:\s*"(?:RSA|EC|OKP)"|^(?:ssh|ecdsa)-\S+ AAAA/;
 
 /** Reads one or more public keys in any common form. @throws {@link KeyError} */
 export function parsePublicKeys(input: unknown): VerificationKey[] {
@@ -50,6 +51,15 @@ export function readPublicKeys(location: string | URL): VerificationKey[] {
     const reason = code === 'ENOENT' ? 'There is no such file.' : code === 'EISDIR' ? 'It is a folder.' : message;
     throw new KeyError(`${path}: ${reason}`);
   }
+}
+
+/** Whether this is either half of a key pair, in any common form, even one that we would not verify with. */
+export function isOfKeyPair(bytes: Buffer): boolean {
+  if (fromDer(bytes)) return true;
+  const text = unescapeKeyText(unwrapKeyText(decodeKeyFile(bytes)));
+  if (KEY_PAIR_MARKS.test(text)) return true;
+  const decoded = fromBase64(text);
+  return decoded !== undefined && isOfKeyPair(decoded);
 }
 
 function fromBytes(bytes: Uint8Array): VerificationKey[] {
@@ -120,7 +130,8 @@ function fromBase64(text: string): Buffer | undefined {
 }
 
 function fromDer(key: Buffer): KeyObject | undefined {
-  if (key[0] !== 0x30) return undefined;
+  // X509Certificate would read PEM too, but only its first certificate.
+  if (key[0] !== 0x30 || key.includes('-----BEGIN')) return undefined;
   // Private forms first: given one, Node would quietly derive its public key.
   const readers = [
     ...(['pkcs8', 'pkcs1', 'sec1'] as const).map((type) => () => createPrivateKey({ key, format: 'der', type })),

@@ -1,5 +1,5 @@
 import { createSecretKey } from 'node:crypto';
-import { parsePublicKeys } from './public-keys.js';
+import { isOfKeyPair } from './public-keys.js';
 import { HMAC_ALGORITHMS, KeyError, type VerificationKey } from './verification-key.js';
 
 /** The key must be as long as the hash (RFC 7518 §3.2). */
@@ -8,7 +8,7 @@ export const secretBytesFor = (algorithm: string): number => Number(algorithm.sl
 /** @throws {@link KeyError} */
 export function parseSecret(secret: string | Uint8Array): VerificationKey {
   const bytes = Buffer.from(secret);
-  if (bytes.includes('-----BEGIN') || isPublicKey(bytes)) {
+  if (isOfKeyPair(bytes)) {
     throw new KeyError(
       'This is one half of a key pair. As a secret, a public key lets anyone forge tokens. Use publicKey.',
     );
@@ -26,12 +26,4 @@ export function parseSecret(secret: string | Uint8Array): VerificationKey {
     );
   }
   return { id: undefined, algorithms, key: createSecretKey(bytes) };
-}
-
-function isPublicKey(bytes: Buffer): boolean {
-  try {
-    return parsePublicKeys(bytes).length > 0;
-  } catch {
-    return false;
-  }
 }
