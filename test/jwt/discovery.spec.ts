@@ -43,6 +43,17 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(requests).not.toContain('/keys');
   });
 
+  it.each([
+    ['~/realms/a', 'ok'],
+    ['~/realms', '503 provider_issuer_mismatch'],
+    ['~/realms/a/b', '503 provider_issuer_mismatch'],
+  ])("compares the issuer's whole path: for ~/realms/a, a document of %s is %s", async (issuer, verdict) => {
+    const { url } = await publishing(`/realms/a${OPENID}`, issuer);
+    const api = await startApi(adapter, { issuerUri: `${url}/realms/a` });
+
+    expect(await api.verdict(signToken(key, { iss: issuer.replace('~', url) }))).toBe(verdict);
+  });
+
   it.each(['/', OPENID])('takes the issuer plus "%s" for the issuer', async (suffix) => {
     const api = await startApi(adapter, { issuerUri: provider.issuer + suffix });
 

@@ -1,4 +1,5 @@
 import { createSecretKey } from 'node:crypto';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { InMemorySecurityStore, SecurityEvent, SecurityEvents, SecurityStore } from 'nest-security';
 import { adapters } from '../support/app.js';
 import { takeClock } from '../support/clock.js';
@@ -72,13 +73,17 @@ describe.each(adapters)('on %s', (adapter) => {
       ['another URL', { htu: `${api.url}/other` }],
       ['another URL', { htu: 'https://other.example/me' }],
       ['another URL', { htu: undefined }],
+      ['another URL', { htu: '/me' }],
+      ['another URL', { htu: [api.url] }],
       ['not fresh', { iat: now() - 31 }],
       ['not fresh', { iat: now() + 32 }],
       ['not fresh', { iat: String(now()) }],
       ['another token', { ath: 'other' }],
       ['another token', { ath: undefined }],
       ['no jti', { jti: undefined }],
+      ['no jti', { jti: '' }],
       ['type dpop+jwt', {}, { typ: 'JWT' }],
+      ['type dpop+jwt', {}, { b64: false }],
       ['algorithm', {}, { alg: 'HS256' }, createSecretKey(Buffer.alloc(32))],
       ['signature', {}, {}, thief.privateKey],
       ['public key', {}, { jwk: undefined }],
@@ -225,4 +230,12 @@ describe.each(adapters)('on %s', (adapter) => {
       ]);
     });
   });
+});
+
+it('a proof with no htu does not match a request whose URL from before a rewrite is unreadable', async () => {
+  const rewriting = new FastifyAdapter({ rewriteUrl: () => '/me', forceCloseConnections: true });
+  const api = await startServer(rewriting, { jwt, dpop: true });
+  const status = async (path, htu) => api.status(path, { headers: await client.headers(htu) });
+
+  expect([await status('/old', `http://127.0.0.1:${api.port}/old`), await status('*', undefined)]).toEqual([200, 401]);
 });

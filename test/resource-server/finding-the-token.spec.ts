@@ -28,6 +28,22 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await outcome(api.get('/messages', { token }))).toBe('401');
   });
 
+  it('Authorization takes the token only with the scheme', async () => {
+    const api = await start();
+    const withHeader = (authorization) => outcome(api.get('/messages', { headers: { authorization } }));
+
+    expect([await withHeader(`Bearer ${token}`), await withHeader(token)]).toEqual(['200', '401']);
+  });
+
+  it('no cookie is looked at unless it is named', async () => {
+    const [named, usual] = [await start({ cookieName: 'access_token' }), await start()];
+    const headers = { cookie: `access_token=${token}; undefined=${token}` };
+
+    expect([await named.status('/messages', { headers }), await usual.status('/messages', { headers })]).toEqual([
+      200, 401,
+    ]);
+  });
+
   it('parameters are not looked at by default', async () => {
     const api = await start();
 

@@ -114,6 +114,7 @@ it.each([
     'encrypted',
   ],
   [[{ publicKey: first.publicKey }], 'The first key signs'],
+  [[{ privateKey: pem }, { publicKey: { keys: [first.jwk, second.jwk] } }], 'keys[1]: It holds several keys.'],
   [[{ privateKey: pem, algorithm: 'ES256' }], 'cannot do ES256'],
   [[{ secret: 'short' }], 'at least 32'],
   [
