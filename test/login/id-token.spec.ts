@@ -58,6 +58,7 @@ describe.each(adapters)('on %s', (adapter) => {
     ['with a number as its sub', resigned({ sub: 42 }), INVALID],
     ['that is an access token', resigned({}, { typ: 'at+jwt' }), INVALID],
     ['that is a logout token', resigned({}, { typ: 'logout+jwt' }), INVALID],
+    ['with a number as its typ', resigned({}, { typ: 7 }), INVALID],
     ['that is too large', resigned({ padding: 'x'.repeat(33_000) }), INVALID],
     ['with a wrong nonce', resigned({ nonce: 'wrong' }), 'invalid_nonce'],
     ['with no nonce', resigned({ nonce: undefined }), 'invalid_nonce'],
