@@ -3,7 +3,8 @@ import { adapters } from '../support/app.js';
 import { sharedAuthorizationServer } from '../support/authorization-server.js';
 import { newBrowser } from '../support/browser.js';
 import { allowCallbacks } from '../support/client-app.js';
-import { startLogin } from '../support/login-app.js';
+import { SAME_ORIGIN, startLogin, tampering } from '../support/login-app.js';
+import { OPENID } from '../support/stand-in.js';
 
 const server = await sharedAuthorizationServer();
 
@@ -50,5 +51,15 @@ describe.each(adapters)('on %s', (adapter) => {
 
     provider.issuerUri = server.issuer;
     expect(await attempt(app)).toEqual([200, true]);
+  });
+
+  it('a provider with no logout endpoint is no failure of providerLogout', async () => {
+    const providerHttp = tampering({ [OPENID]: (metadata) => ({ ...metadata, end_session_endpoint: undefined }) });
+    const app = await start({ login: { providerLogout: true }, security: { providerHttp } });
+    const browser = await app.logIn();
+
+    const { location } = await browser.request(`${app.url}/logout`, { method: 'POST', headers: SAME_ORIGIN });
+
+    expect([location, app.log()]).toEqual([`${app.url}/login?logout`, '']);
   });
 });

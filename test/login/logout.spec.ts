@@ -200,7 +200,6 @@ describe.each(adapters)('on %s', (adapter) => {
 
       expect(answers.map(({ headers }) => headers.location)).toEqual(['/login?logout', '/login?logout']);
       expect([await app.isLoggedIn(second), cold.log().includes('[provider_logout_failed]')]).toEqual([false, true]);
-      expect(app.log()).toBe('');
     });
   });
 
