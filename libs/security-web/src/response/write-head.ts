@@ -7,14 +7,14 @@ import { setHeaders } from './send.js';
 export type WriteHead = (this: ServerResponse, status: number, reason?: unknown, headers?: unknown) => ServerResponse;
 
 /** Fastify passes all its headers to `writeHead`, and Node sends those faster than ones that were set one by one. */
-class HeaderList implements Head {
-  readonly flat: unknown[] = [];
+class PassedHeaders implements Head {
+  readonly all: OutgoingHttpHeaders = {};
   private readonly given: string[] = [];
 
   constructor(headers: OutgoingHttpHeaders) {
     for (const name of Object.keys(headers)) {
       this.given.push(name.toLowerCase());
-      this.flat.push(name, headers[name]);
+      this.all[name] = headers[name];
     }
   }
 
@@ -23,7 +23,7 @@ class HeaderList implements Head {
   }
 
   setHeader(name: string, value: string): void {
-    this.flat.push(name, value);
+    this.all[name] = value;
   }
 }
 
@@ -44,9 +44,9 @@ export function finishHeadOf(exchange: Exchange, withoutChain: SecurityHeaders):
       !Array.isArray(reason) &&
       this.getHeaderNames().length === 0
     ) {
-      const head = new HeaderList(reason as OutgoingHttpHeaders);
+      const head = new PassedHeaders(reason as OutgoingHttpHeaders);
       securityHeaders.write(exchange, status, head);
-      return writeHead.call(this, status, head.flat);
+      return writeHead.call(this, status, head.all);
     }
     adoptHeaders(this, reason, headers);
     if (refusal?.headers) setHeaders(exchange, refusal.headers);
