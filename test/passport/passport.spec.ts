@@ -323,6 +323,10 @@ describe.each(adapters)('on %s', (adapter) => {
 it('refuses what is no strategy, and a session for every request', async () => {
   expect(() => passportFilter('jwt')).toThrow('Expected a Passport strategy or an AuthGuard');
   expect(() => passportFilter(JwtStrategy, { startsSession: true })).toThrow('Give routes');
+  for (const authenticateOptions of ['openid', null])
+    expect(() => passportFilter(JwtStrategy, { authenticateOptions })).toThrow(
+      'authenticateOptions: Expected an object',
+    );
   expect(await startupError('express', { filters: [{ use: passportFilter(Members), at: 'httpBasic' }] })).toContain(
     'Members has no method authenticate',
   );

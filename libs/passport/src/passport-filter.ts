@@ -88,7 +88,7 @@ export function passportFilter<User = Record<string, unknown>>(
       const standard = standardOf(user).with(issuer ? { issuer } : {});
       const result = convert
         ? toAuthenticated(await convert(user as User, standard), 'the authenticationConverter')
-        : standard;
+        : toAuthenticated(standard, 'a Passport strategy');
       // Or all such users would share whatever is kept by name.
       if (!result.name) throw new TypeError('A Passport user has no username or id. Set authenticationConverter.');
       const authentication = result.with({ issuer: result.issuer ?? issuer });
