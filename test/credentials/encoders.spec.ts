@@ -78,6 +78,16 @@ it.each([
   expect(await weak.matches('', await weak.encode(''))).toBe(false);
 });
 
+it.each(['noop', 'pbkdf2'])('{%s} matches no empty password, even with its own hash', async (idForEncode) => {
+  const own = new DelegatingPasswordEncoder({
+    idForEncode,
+    encoders: { pbkdf2: new Pbkdf2PasswordEncoder({ iterations: 1 }) },
+  });
+  const matchesItself = async (password) => own.matches(password, await own.encode(password));
+
+  expect([await matchesItself('a'), await matchesItself('')]).toEqual([true, false]);
+});
+
 it('reads PBKDF2 with a secret, in Base64', async () => {
   const options = { iterations: 10, encoding: 'base64' };
   const stored = pbkdf2(16, 10, 'sha256', 'pepper').toString('base64');

@@ -95,12 +95,13 @@ describe.each(adapters)('on %s', (adapter) => {
     expect([await app.who(basic('alice')), await app.who(basic('alice', 'wrong'))]).toEqual([`401 ${code}`, BAD]);
   });
 
-  it("opens no account for a flag that it would have to guess at, but takes a database's 1", async () => {
+  it("opens no account for a flag that it would have to guess at, but takes true and a database's 1", async () => {
     const app = await start();
     const whoWith = (enabled) => (app.change('alice', { enabled }), app.who(basic('alice')));
 
     for (const flag of [Buffer.from([0]), '0', 'false', 'N'])
       expect(await whoWith(flag)).toBe('503 authentication_unavailable');
+    expect(await whoWith(true)).toBe('alice');
     expect([await whoWith(1), app.log().includes('enabled must be true or false')]).toEqual(['alice', true]);
   });
 
@@ -169,6 +170,13 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(app.log()).toMatch(/password_upgrade_failed.*'\[hash\]/);
   });
 
+  it('leaves an outdated hash alone if the accounts cannot be updated', async () => {
+    const app = await start();
+    app.change('alice', { password: `{noop}${PASSWORD}` });
+
+    expect([await app.who(basic('alice')), app.log().includes('password_upgrade_failed')]).toEqual(['alice', false]);
+  });
+
   class Entity {
     username = 'alice';
     secretColumn = HASH;
@@ -208,11 +216,22 @@ describe.each(adapters)('on %s', (adapter) => {
       return this.#fields;
     }
   }
+  const usernames = new WeakMap();
+  class Tracked {
+    password = HASH;
+    constructor() {
+      usernames.set(this, 'alice');
+    }
+    get username() {
+      return usernames.get(this);
+    }
+  }
   const team = { name: 'Ops', members: [{ username: 'bob', passwordHash: 'his' }] };
   it.each([
     [new Entity(), 'Entity', { username: 'alice' }],
     [new Prefixing(), 'Prefixing', { username: 'alice', id: 7 }],
     [new Document(), 'Object', { username: 'alice', plan: 'gold' }],
+    [new Tracked(), 'Object', { username: 'alice', authorities: [] }],
     [new Sealed(), 'Object', { username: 'alice', plan: 'gold', authorities: [] }],
     [
       { username: 'alice', password: HASH, team },

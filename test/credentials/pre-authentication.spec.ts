@@ -1,7 +1,7 @@
 import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { PreAuthenticatedAuthenticationToken } from 'nest-security';
+import { AuthenticationFilter, PreAuthenticatedAuthenticationToken } from 'nest-security';
 import { outcomeOf, PASSWORD, startWithAccounts } from '../support/accounts.js';
-import { adapters, startApp, startupError } from '../support/app.js';
+import { adapters, startApp, startupError, user as caller } from '../support/app.js';
 import { newAuthority } from '../support/authority.js';
 import { newBrowser } from '../support/browser.js';
 import { SAME_ORIGIN, SiteController } from '../support/login-app.js';
@@ -9,6 +9,13 @@ import { SAME_ORIGIN, SiteController } from '../support/login-app.js';
 const [authority, stranger] = [await newAuthority(), await newAuthority()];
 const [serverIdentity, alice] = [await authority.issue([['CN', 'server']]), await authority.issue([['CN', 'alice']])];
 const ANONYMOUS = '401 authentication_required';
+
+async function sessionOfAlice(app) {
+  const browser = newBrowser();
+  const form = { username: 'alice', password: PASSWORD };
+  await browser.open(`${app.url}/login`, { method: 'POST', headers: SAME_ORIGIN, form });
+  return browser.cookieHeader(app);
+}
 
 describe.each(adapters)('on %s', (adapter) => {
   describe("a gateway's header", () => {
@@ -76,18 +83,23 @@ describe.each(adapters)('on %s', (adapter) => {
 
     it('ends the session when it names someone else', async () => {
       const app = await startWithAccounts(adapter, { ...security, formLogin: true });
-      const browser = newBrowser();
-      await browser.open(`${app.url}/login`, {
-        method: 'POST',
-        headers: SAME_ORIGIN,
-        form: { username: 'alice', password: PASSWORD },
-      });
-      const cookie = browser.cookieHeader(app);
+      const cookie = await sessionOfAlice(app);
 
       const outcomes = [];
       for (const user of ['alice', '', 'bob', '']) outcomes.push(await app.who(from(user, { cookie })));
 
       expect(outcomes).toEqual(['alice', 'alice', 'bob', ANONYMOUS]);
+    });
+
+    it('that is absent leaves the session alone, whoever an earlier filter has found', async () => {
+      const doFilter = (exchange) => void (exchange.request.headers['x-job'] && exchange.authenticateAs(caller('job')));
+      const filters = [{ before: 'preAuthenticated', use: { doFilter } }];
+      const app = await startWithAccounts(adapter, { ...security, formLogin: true, filters });
+      const cookie = await sessionOfAlice(app);
+
+      const outcomes = [await app.who({ headers: { cookie, 'x-job': 'yes' } }), await app.who({ headers: { cookie } })];
+
+      expect(outcomes).toEqual(['job', 'alice']);
     });
   });
 
@@ -155,15 +167,31 @@ describe.each(adapters)('on %s', (adapter) => {
         notBeforeDate: new Date(1e12),
         notAfterDate: new Date(1.1e12),
       });
+      const early = await authority.issue([['CN', 'alice']], {
+        notBeforeDate: new Date(Date.now() + 86_400_000),
+        notAfterDate: new Date(Date.now() + 2 * 86_400_000),
+      });
 
       expect([await behind.whoWith({}, carrying(alice)), await direct.whoWith({}, carrying(alice))]).toEqual([
         'alice',
         ANONYMOUS,
       ]);
-      expect(await behind.whoWith({}, carrying(expired))).toBe('401 certificate_expired');
+      for (const invalid of [expired, early])
+        expect(await behind.whoWith({}, carrying(invalid))).toBe('401 certificate_expired');
       expect([await behind.whoWith(alice), await headerless.whoWith(alice)]).toEqual([ANONYMOUS, ANONYMOUS]);
     });
   });
+});
+
+it.each([
+  [{ x509: true }, true],
+  [{}, false],
+])('a name that comes with no proof counts only in a chain with pre-authentication: %j', async (security, counts) => {
+  const converter = () => new PreAuthenticatedAuthenticationToken({ principal: 'alice' });
+  const filters = [{ before: 'bearerToken', use: new AuthenticationFilter({ converter }) }];
+  const app = await startWithAccounts('express', { filters, ...security });
+
+  expect((await app.status('/me')) === 200).toBe(counts);
 });
 
 it('preAuthenticated without trustedProxies stops start-up', async () => {

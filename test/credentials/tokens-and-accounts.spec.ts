@@ -1,6 +1,6 @@
-import { Authentication, TokenIssuer } from 'nest-security';
+import { Authentication, InMemorySecurityStore, TokenIssuer } from 'nest-security';
 import { basic, json, outcomeOf, PASSWORD, startWithAccounts } from '../support/accounts.js';
-import { adapters } from '../support/app.js';
+import { adapters, startApp } from '../support/app.js';
 import { newBrowser } from '../support/browser.js';
 import { eventually } from '../support/http.js';
 import { SAME_ORIGIN } from '../support/login-app.js';
@@ -49,6 +49,50 @@ describe.each(adapters)('on %s', (adapter) => {
     app.change('alice', change);
 
     expect(await app.rightsAfterRefresh(tokens)).toEqual(outcome);
+  });
+
+  it.each([
+    [{}, '401 account_disabled'],
+    [{ issuer: 'https://idp.example' }, ['read']],
+  ])(
+    "a closed account ends its own user's tokens, and not those of a provider's namesake: %j",
+    async (origin, outcome) => {
+      const app = await start();
+      const caller = new Authentication({ name: 'alice', authorities: ['read'], authenticated: true, ...origin });
+      const tokens = await app.nest.get(TokenIssuer).issue(caller);
+
+      app.change('alice', { enabled: false });
+
+      expect(await app.rightsAfterRefresh(tokens)).toEqual(outcome);
+    },
+  );
+
+  it('a hook that reloads the user and ignores the result still keeps a deleted one out', async () => {
+    const onRefresh = async (previous, reload) => (await reload(), previous);
+    const app = await start({ httpBasic: true, tokenIssuer: { ...tokenIssuer, onRefresh } });
+    const [alice, bob] = [await app.post('/tokens', basic('alice')), await app.post('/tokens', basic('bob'))];
+
+    app.users.delete('alice');
+
+    expect([await app.rightsAfterRefresh(alice.body), await app.rightsAfterRefresh(bob.body)]).toEqual([
+      '401 refresh_token_invalid',
+      ['ROLE_user'],
+    ]);
+  });
+
+  it("an instance with no accounts refreshes its own tokens, and leaves an account's unspent", async () => {
+    const store = new InMemorySecurityStore();
+    const [app, bare] = [await start({ httpBasic: true, store }), await startApp(adapter, { tokenIssuer, store })];
+    const issuer = bare.nest.get(TokenIssuer);
+    const own = await issuer.issue(new Authentication({ name: 'job', authenticated: true }));
+    const { body: tied } = await app.post('/tokens', basic('alice'));
+
+    expect(await issuer.refresh(own.refreshToken)).toMatchObject({ tokenType: 'Bearer' });
+    await expect(issuer.refresh(tied.refreshToken)).rejects.toMatchObject({
+      status: 503,
+      message: expect.stringContaining('userDetailsService, and there is none'),
+    });
+    expect(await app.rightsAfterRefresh(tied)).toEqual(['ROLE_user']);
   });
 
   it("a refresh keeps a gateway's roles beside the account's", async () => {
