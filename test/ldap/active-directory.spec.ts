@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { ActiveDirectoryLdapAuthenticationProvider } from 'nest-security/ldap';
+import { ActiveDirectoryLdapAuthenticationProvider, LdapAuthenticationProvider } from 'nest-security/ldap';
 import { basic, PASSWORD, startWithAccounts } from '../support/accounts.js';
 import { adapters } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
@@ -94,6 +94,35 @@ describe.each(adapters)('on %s', (adapter) => {
     const app = await start({ groupBase: 'ou=Apps, dc=corp, dc=example', rolePrefix: 'ROLE_' });
 
     expect((await app.get('/me', basic('dana'))).body.authorities).toEqual(['ROLE_Shop Admins', 'ROLE_Sales, München']);
+  });
+
+  it.each([
+    ['another unit', 'ou=Other,dc=corp,dc=example'],
+    ['the same unit of another domain', 'ou=Apps,dc=other,dc=example'],
+    ['the group itself', MEMBER_OF[0]],
+  ])('takes no group if the base is %s', async (_, groupBase) => {
+    const app = await start({ groupBase });
+
+    expect((await app.get('/me', basic('dana'))).body.authorities).toEqual([]);
+  });
+
+  it.each([
+    [{ username: 'mapped' }, 'mapped'],
+    [{ username: '' }, '503 authentication_unavailable'],
+    [{ id: 7 }, '503 authentication_unavailable'],
+  ])('lets in only a user to whom the userMapper gives a name: %j', async (user, outcome) => {
+    const app = await start({ userMapper: () => user });
+
+    expect(await app.who(basic('dana'))).toBe(outcome);
+  });
+
+  it('answers 503, and says why, if a user who binds by a pattern cannot read their entry', async () => {
+    const { url } = await startDirectory();
+    const provider = new LdapAuthenticationProvider({ url, userDnPatterns: ['cn={0},dc=corp,dc=example'] });
+    const app = await startWithAccounts(adapter, { httpBasic: true, authenticationProviders: [provider] });
+
+    expect(await app.who(basic('dana'))).toBe('503 directory_unavailable');
+    expect(app.log()).toContain("A user's entry cannot be read");
   });
 
   it('names a user by a binary attribute without loss, and takes a constraint violation for a refusal', async () => {

@@ -238,6 +238,8 @@ it.each([
   [{ url: `ldaps://ldap.example.com/${SUFFIX}` }, 'with no base DN'],
   [{ startTls: true }, 'startTls: ldaps: is TLS from the start'],
   [{ url: 'ldap://127.0.0.1', tls: {} }, 'tls: It has no effect'],
+  [{ tls: true }, 'tls: Expected an object'],
+  [{ tls: null }, 'tls: Expected an object'],
   [{ userDnPatterns: ['{0}'] }, 'userDnPatterns[0]: Expected a DN'],
   [{ userDnPatterns: [`uid=admin,${PEOPLE}`] }, 'It needs {0}'],
   [{ userSearch: { base: PEOPLE, filter: '(&(uid={0})' } }, 'userSearch.filter: This is no LDAP filter'],
@@ -248,5 +250,11 @@ it.each([
 ])('refuses the options %j', (options, fault) => {
   expect(() => new LdapAuthenticationProvider({ url: 'ldaps://ldap.example.com', ...byPattern, ...options })).toThrow(
     fault,
+  );
+});
+
+it('needs a way to find users', () => {
+  expect(() => new LdapAuthenticationProvider({ url: 'ldaps://ldap.example.com' })).toThrow(
+    'Give userDnPatterns or userSearch',
   );
 });

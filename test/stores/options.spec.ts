@@ -27,6 +27,7 @@ it.each([
 
 it.each([
   [{ pool: new pg.Client(), encryptionKeys }, 'Expected a pg Pool'],
+  [{ pool: 'postgres://127.0.0.1/app', encryptionKeys }, 'Expected a pg Pool'],
   [{ pool, encryptionKeys, schema: 'a"; DROP TABLE b' }, 'schema: Expected at most 63 letters'],
   [{ pool, encryptionKeys, tablePrefix: 'a'.repeat(41) }, 'tablePrefix: Expected at most 40'],
 ])('PostgresSecurityStore refuses bad options: %#', (options, fault) => {

@@ -28,6 +28,7 @@ onEngine('PostgreSQL', (engine) => {
   it("works on a DBA's tables with no right to make any, and says what to run until they are there", async () => {
     const place = { schema: 'Vault', tablePrefix: 'auth_' };
     await sql('CREATE SCHEMA "Vault"; CREATE ROLE app LOGIN; GRANT USAGE ON SCHEMA "Vault" TO app');
+    afterTest(() => sql('DROP SCHEMA "Vault" CASCADE; DROP ROLE app'));
     const { store } = open({ user: 'app', database: 'postgres' }, place);
     const write = (target = store) => target.withLock(KIND, 'a', 1, () => target.set(KIND, 'a', record(1), 60));
 
