@@ -186,6 +186,7 @@ describe('password', () => {
     expect(await app.token({ attributes: alice })).toBe(token);
     expect((await app.failure({ attributes: { ...alice, password: 'wrong' } })).code).toBe('invalid_grant');
     expect((await app.failure({ attributes: { username: 'alice' } })).code).toBe('grant_input_missing');
+    expect((await app.failure({ attributes: { password: PASSWORD } })).code).toBe('grant_input_missing');
     expect((await app.failure()).code).toBe('grant_input_missing');
     expect(await ownerOf(await app.token({ attributes: { ...alice, username: 'bob' } }))).toBe('bob');
   });

@@ -12,6 +12,7 @@ import { newBrowser } from '../support/browser.js';
 import { afterTest } from '../support/cleanup.js';
 import { allowCallbacks, LinkedController, startClient } from '../support/client-app.js';
 import { newKey } from '../support/provider.js';
+import { OPENID } from '../support/stand-in.js';
 
 const server = await sharedAuthorizationServer();
 
@@ -66,6 +67,31 @@ describe.each(adapters)('a repository on %s', (adapter) => {
     expect((await app.get(`/oauth2/authorization/${id}`)).body).toMatchObject({ statusCode: 503, code });
     expect(app.log()).toContain(line);
   });
+
+  it.each([null, undefined])('gives 404 if it answers %p', async (answer) => {
+    const app = await startClient({}, { adapter, client: { registrations: { findByRegistrationId: () => answer } } });
+
+    expect(await app.status('/oauth2/authorization/idp')).toBe(404);
+  });
+});
+
+it('gives a repository no id but text, which its query could take for an operator', async () => {
+  const registration = { ...(await server.addClient()), authorizationGrantType: 'client_credentials' };
+  const app = await startClient({}, { client: { registrations: { findByRegistrationId: () => registration } } });
+
+  expect(await server.lookUp(await app.token())).toBeDefined();
+  await expect(app.authorize({ clientRegistrationId: { $ne: null } })).rejects.toThrow('must be a string');
+});
+
+it('finds a provider by its discoveryUri alone', async () => {
+  const provider = { discoveryUri: server.issuer + OPENID };
+  const app = await startClient({
+    ...(await server.addClient()),
+    provider,
+    authorizationGrantType: 'client_credentials',
+  });
+
+  expect(await server.lookUp(await app.token())).toBeDefined();
 });
 
 describe('outside HTTP', () => {
@@ -113,6 +139,7 @@ describe('start-up stops', () => {
     [{ ...good, clientSecret: 'very-secret\n' }, '.clientSecret: It starts or ends with white space'],
     [{ ...good, provider: {} }, '.provider: Give issuerUri, or tokenUri and authorizationUri'],
     [{ ...good, provider: { issuerUri: 'http://idp.example' } }, '.provider: issuerUri: Plain http'],
+    [{ ...good, provider: { discoveryUri: 'http://idp.example/metadata' } }, '.provider.discoveryUri: Plain http'],
     [
       {
         ...good,
@@ -151,6 +178,10 @@ describe('start-up stops', () => {
     [{ registrations: [good] }, 'registrations: Expected an object of registrations'],
     [{ grants: { refresh: {} } }, 'grants.refresh: No provider serves'],
     [{ authorizedClientProviders: [{ authorize() {} }] }, 'authorizedClientProviders[0]: Give it a grantType'],
+    [
+      { authorizedClientProviders: [{ grantType: '', authorize() {} }] },
+      'authorizedClientProviders[0]: Give it a grantType',
+    ],
     [{ authorizationPath: '/connect' }, 'authorizationPath: It needs {registrationId}'],
   ])('for %j', async (options, fault) => {
     expect(await errorWith(options)).toContain(`oauth2Client.${fault}`);
