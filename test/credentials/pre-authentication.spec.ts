@@ -92,7 +92,9 @@ describe.each(adapters)('on %s', (adapter) => {
     });
 
     it('that is absent leaves the session alone, whoever an earlier filter has found', async () => {
-      const doFilter = (exchange) => void (exchange.request.headers['x-job'] && exchange.authenticateAs(caller('job')));
+      function doFilter(exchange) {
+        if (exchange.request.headers['x-job']) exchange.authenticateAs(caller('job'));
+      }
       const filters = [{ before: 'preAuthenticated', use: { doFilter } }];
       const app = await startWithAccounts(adapter, { ...security, formLogin: true, filters });
       const cookie = await sessionOfAlice(app);
