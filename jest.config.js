@@ -1,4 +1,9 @@
+import { availableParallelism } from 'node:os';
+
 export default {
+  maxWorkers: Math.min(availableParallelism(), 4),
+  // Jest never frees a test file's ES modules.
+  workerIdleMemoryLimit: '1500MB',
   testEnvironment: 'node',
   testTimeout: 30_000,
   roots: ['<rootDir>/libs', '<rootDir>/test'],
