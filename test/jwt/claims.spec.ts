@@ -251,6 +251,13 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(await authoritiesOf(api, { scope: 'a', roles: ['b'] })).toEqual(['SCOPE_b']);
     });
 
+    it('can come from the scopes in another form', async () => {
+      const api = await start({ scopeAuthorities: { prefix: '', delimiter: ',' } });
+
+      expect(await authoritiesOf(api, { scope: 'a,b' })).toEqual(['a', 'b']);
+      await expect(start({ scopeAuthorities: { delimiter: '' } })).rejects.toThrow('scopeAuthorities.delimiter');
+    });
+
     it('are none, with a warning, when Entra ID leaves the groups out', async () => {
       const api = await start({ authorities: [{ claim: 'groups', prefix: 'GROUP_' }] });
       const overage = {

@@ -20,33 +20,36 @@ export interface AuthoritiesOptions {
   /** Adds to the authorities from the token's scopes. */
   readonly authorities?: readonly AuthoritiesClaim[];
   /**
-   * Gives `SCOPE_x` for each scope in the `scope` claim, or, if there is none, in `scp`.
+   * Gives `SCOPE_x` for each scope in the `scope` claim, or, if there is none, in `scp`. An object changes the prefix
+   * or the delimiter.
    * @defaultValue true
    */
-  readonly scopeAuthorities?: boolean;
+  readonly scopeAuthorities?: boolean | Pick<AuthoritiesClaim, 'prefix' | 'delimiter'>;
 }
+
+const formatEntries = {
+  prefix: option.anyText,
+  delimiter: option.accepting('a non-empty string or a RegExp', (value) =>
+    typeof value === 'string' ? value !== '' : Object.prototype.toString.call(value) === '[object RegExp]',
+  ),
+};
 
 /** @internal */
 export const authoritiesEntries: OptionEntries<AuthoritiesOptions> = {
   authorities: option.list(
     option.object<AuthoritiesClaim>(
-      {
-        claim: option.oneOrList(option.text),
-        prefix: option.anyText,
-        delimiter: option.accepting('a non-empty string or a RegExp', (value) =>
-          typeof value === 'string' ? value !== '' : Object.prototype.toString.call(value) === '[object RegExp]',
-        ),
-      },
+      { claim: option.oneOrList(option.text), ...formatEntries },
       { required: ['claim'] },
     ),
     { mayBeEmpty: true },
   ),
-  scopeAuthorities: option.flag,
+  scopeAuthorities: option.flagOr(option.object(formatEntries)),
 };
 
 /** @internal */
 export function authoritiesMapper(options: AuthoritiesOptions, log: OperatorLog): (claims: Claims) => string[] {
   const { scopeAuthorities = true } = options;
+  const scopes = { prefix: 'SCOPE_', delimiter: ' ', ...(typeof scopeAuthorities === 'object' && scopeAuthorities) };
   const sources = (options.authorities ?? []).map(({ claim, prefix = 'SCOPE_', delimiter = ' ' }) => ({
     path: [claim].flat(),
     prefix,
@@ -55,7 +58,7 @@ export function authoritiesMapper(options: AuthoritiesOptions, log: OperatorLog)
 
   return (claims) => {
     const authorities: string[] = [];
-    if (scopeAuthorities) collect(authorities, claims.scope ?? claims.scp, 'SCOPE_', ' ');
+    if (scopeAuthorities) collect(authorities, claims.scope ?? claims.scp, scopes.prefix, scopes.delimiter);
     for (const { path, prefix, delimiter } of sources) {
       const value = valueAt(claims, path);
       collect(authorities, value, prefix, delimiter);
