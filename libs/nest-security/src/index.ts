@@ -1,5 +1,6 @@
 export type { SecurityFilterChainOptions, SecurityOptions } from './security-options.js';
 export { type SecurityAsyncOptions, SecurityModule, type SecurityOptionsFactory } from './security.module.js';
+export * from './spring/from-spring-properties.js';
 
 export {
   AccessDeniedException,

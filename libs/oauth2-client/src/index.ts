@@ -39,7 +39,7 @@ export type { OAuth2CallOptions, OAuth2OutboundOptions, OutboundRequest } from '
 export * from './registration/client-presets.js';
 export * from './registration/client-registration.js';
 export * from './registration/client-registrations.js';
-export type { ClientPreset } from './registration/named-providers.js';
+export { type ClientPreset, NAMED_PROVIDERS } from './registration/named-providers.js';
 export * from './registration/provider-endpoints.js';
 export * from './token/access-token-response.js';
 export { clientSecretOf } from './token/client-authentication.js';

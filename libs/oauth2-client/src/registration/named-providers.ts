@@ -7,6 +7,7 @@ export type ClientPreset = Omit<ClientRegistrationOptions, 'clientId' | 'provide
 
 const FACEBOOK_VERSION = 'v25.0';
 
+/** @internal */
 export const NAMED_PROVIDERS: Readonly<Record<ProviderName, ClientPreset>> = {
   google: {
     clientName: 'Google',
