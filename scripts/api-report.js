@@ -5,7 +5,7 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import ts from 'typescript';
 
 // These are reached by subpath only, so each has a report of its own.
-const SUBPATH_ONLY = ['ldap', 'passport', 'redis', 'postgres', 'testing'];
+const SUBPATH_ONLY = ['ldap', 'openapi', 'passport', 'redis', 'postgres', 'testing'];
 
 const entryOf = (lib) => resolve(`dist/libs/${lib}/src/index.d.ts`);
 const compilerOptions = { module: 'nodenext', target: 'ES2023', types: ['node'], strict: true, skipLibCheck: true };

@@ -13,6 +13,7 @@ const MAY_IMPORT = {
   'oauth2-login': ['security-core', 'security-web', 'oauth2-core', 'oauth2-client'],
   credentials: ['security-core', 'security-web', 'oauth2-core'],
   ldap: ['security-core'],
+  openapi: ['security-core', 'security-web', 'oauth2-core', 'oauth2-resource-server', 'credentials'],
   passport: ['security-core', 'security-web'],
   redis: ['security-core'],
   postgres: ['security-core'],

@@ -1,4 +1,5 @@
 import { Test } from '@nestjs/testing';
+import { SecurityReport } from 'nest-security';
 import {
   mockHeaders,
   mockJwt,
@@ -52,4 +53,12 @@ it('lets only its author remove a message, by HTTP or by the service', async () 
 
   expect(() => withMockUser({ username: 'erin' }, () => app.get(MessagesService).remove(message))).toThrow('denied');
   expect([(await remove('erin')).status, (await remove('dana')).status]).toEqual([403, 204]);
+});
+
+it('has nothing but its documentation open to anonymous callers', () => {
+  const routes = app.get(SecurityReport).toJSON();
+  const open = routes.filter(({ anonymous }) => anonymous !== 'no');
+
+  expect(open.map(({ method, path }) => `${method} ${path}`)).toEqual(['GET /docs/**']);
+  expect(routes).toContainEqual(expect.objectContaining({ handler: 'MessagesController.list', anonymous: 'no' }));
 });

@@ -1,8 +1,7 @@
 import { Agent } from 'node:http';
-import { All, Controller, Get, Param, Post } from '@nestjs/common';
-import { DenyAll, PermitAll, PreAuthorize, Secured } from 'nest-security';
 import { adapters, as, startApp, trustHeader } from '../support/app.js';
 import { afterTest, cleanUp } from '../support/cleanup.js';
+import { controllerOf, DECORATORS, hasRole } from '../support/generated-controllers.js';
 import { sites } from '../support/generated-sites.js';
 import { expectForAll } from '../support/properties.js';
 import { ROUTERS } from '../support/routers.js';
@@ -10,41 +9,11 @@ import { ROUTERS } from '../support/routers.js';
 // The oracle never parses a target, and shares no code with the matcher. It starts from the handler that ran and the
 // parameters that the router gave it, and asks what the rules say about those.
 
-const hasRole = (caller) => caller?.endsWith('ROLE_A') === true;
 const ACCESS = { permitAll: () => true, denyAll: () => false, authenticated: Boolean, "hasRole('A')": hasRole };
-const DECORATORS = {
-  none: { make: () => () => {}, allows: () => true },
-  PermitAll: { make: PermitAll, allows: () => true },
-  DenyAll: { make: DenyAll, allows: () => false },
-  Secured: { make: () => Secured('ROLE_A'), allows: hasRole },
-  PreAuthorize: { make: () => PreAuthorize("authentication.name == 'alice'"), allows: (caller) => caller === 'alice' },
-};
 const FOLDS = {
   express: (text) => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
   'lenient fastify': (text) => text.toLowerCase(),
 };
-
-function controllerOf(route, isExpress, calls) {
-  const path = route.parts.map((part, at) => {
-    if (part === '*') return isExpress ? '{/*rest}' : '/*';
-    if (part === ':?') return isExpress ? `{/:p${at}}` : `/:p${at}?`;
-    return `/${part.replace(':', `:p${at}`)}`;
-  });
-  const verb = { GET: Get, POST: Post, ALL: All }[route.method];
-  const decoratorIf = (isHere) => DECORATORS[isHere ? route.decorator : 'none'].make();
-
-  @Controller()
-  @decoratorIf(route.onClass)
-  class GeneratedController {
-    // Nest puts a slash before a path that starts with a brace.
-    @verb(path.join('').replace(/^\{\//, '/{'))
-    @decoratorIf(!route.onClass)
-    handle(@Param() params) {
-      calls.push({ route, params: { ...params } });
-    }
-  }
-  return GeneratedController;
-}
 
 /** The path as the handler understands it. */
 function segmentsOf({ route, params }, prefix, isExpress) {

@@ -10,6 +10,7 @@ export function instructions(issuer: string, api: string, web: string): string {
 Web app          ${web}   <- open this, and log in with any name
 OpenID provider  ${issuer}
 Messages API     ${api}/messages
+Its Swagger UI   ${api}/docs/
 
 To try the API alone, paste these into another terminal.
 They answer 401 (no token), 200, 403 (wrong scope), 201, 403 (someone else's message) and 204.

@@ -2,17 +2,20 @@ import type { DynamicModule, INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ArchiveModule } from './archive/archive.module.js';
 import { instructions } from './instructions.js';
+import { serveApiDocs } from './messages/api-docs.js';
 import { MessagesModule } from './messages/messages.module.js';
-import { API_CLIENT, startProvider, WEB_CLIENT } from './provider/embedded-provider.js';
+import { API_CLIENT, DOCS_CLIENT_ID, startProvider, WEB_CLIENT } from './provider/embedded-provider.js';
 import { WebModule } from './web/web.module.js';
 
 const provider = await listenOn('PROVIDER_PORT', 9000, startProvider);
 
 const apps: INestApplication[] = [];
 const archive = await serve('ARCHIVE_PORT', 8091, ArchiveModule.trusting(provider.issuer));
-const api = await serve('API_PORT', 8090, MessagesModule.trusting(provider.issuer, API_CLIENT, archive));
+const api = await serve('API_PORT', 8090, MessagesModule.trusting(provider.issuer, API_CLIENT, archive), (app) =>
+  serveApiDocs(app, DOCS_CLIENT_ID),
+);
 const web = await serve('WEB_PORT', 8080, WebModule.using(provider.issuer, WEB_CLIENT, api));
-await provider.admit(web);
+await provider.admit(web, api);
 
 let stopping: Promise<void> | undefined;
 // Not `once`: Ctrl-C reaches us twice, from the terminal and from npm.
@@ -25,9 +28,15 @@ for (const signal of ['SIGINT', 'SIGTERM'])
 console.log(instructions(provider.issuer, api, web));
 
 /** @returns the application's URL. */
-async function serve(variable: string, usualPort: number, module: DynamicModule): Promise<string> {
+async function serve(
+  variable: string,
+  usualPort: number,
+  module: DynamicModule,
+  setUp?: (app: INestApplication) => void,
+): Promise<string> {
   const app = await NestFactory.create(module, { logger: ['error', 'warn'], forceCloseConnections: true });
   apps.push(app);
+  setUp?.(app);
   await listenOn(variable, usualPort, (port) => app.listen(port, '127.0.0.1'));
   return app.getUrl();
 }

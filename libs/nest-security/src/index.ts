@@ -96,6 +96,7 @@ export {
   LogoutSuccessHandler,
   MessageTokenResolver,
   type MicroserviceOptions,
+  type ReportedRoute,
   type RequestAuthorizationContext,
   type RequestMatcher,
   RequestRejectedException,
@@ -105,6 +106,7 @@ export {
   type SecurityEndpoint,
   type SecurityExchange,
   SecurityFilter,
+  SecurityReport,
   type SecurityRequest,
   type SecurityResponse,
   type SecurityWebOptions,
@@ -131,6 +133,7 @@ export {
   type JwtEncodingOptions,
   type JwtInit,
   JwtValidator,
+  type ProviderCall,
   type ProviderHttpOptions,
 } from 'nest-security/oauth2-core';
 

@@ -14,6 +14,7 @@ export * from './outbound/destinations.js';
 export * from './provider/discovered-endpoints.js';
 export * from './provider/credentials.js';
 export * from './provider/presets.js';
+export type { ProviderCall } from './provider/provider-calls.js';
 export { issuerOf, type ProviderMetadata, TENANT_PLACEHOLDER } from './provider/discovery.js';
 export {
   findTransportFault,

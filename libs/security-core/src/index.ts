@@ -27,6 +27,7 @@ export * from './errors/security-exception.js';
 export * from './events/authentication-events.js';
 export * from './events/authorization-denied-event.js';
 export * from './events/security-events.js';
+export { allOfChoices, anyOfChoices, type ScopeChoices } from './expression/scope-choices.js';
 export { isPlainObject } from './expression/values.js';
 export type { Vocabulary } from './expression/vocabulary.js';
 export * from './logging/operator-log.js';

@@ -1,3 +1,5 @@
+export * from './audit/route-audit.js';
+export * from './audit/security-report.js';
 export * from './authentication/authentication-filter.js';
 export { authenticationOfUser, hasSkippedGuards } from './authentication/guard-filter.js';
 
@@ -34,7 +36,7 @@ export * from './response/redirect.js';
 export * from './security-web.module.js';
 export * from './session/browser-sessions.js';
 export { type ClassCodec, SessionCodec } from './session/session-codec.js';
-export { principalClassesSchema, type SessionOptions } from './session/session-options.js';
+export { DEFAULT_SESSION, principalClassesSchema, type SessionOptions } from './session/session-options.js';
 export { type SessionInformation, SessionRegistry } from './session/session-registry.js';
 export { SessionRepository } from './session/session-repository.js';
 export { type Session, sessionOf, type SessionReference } from './session/session.js';

@@ -1,5 +1,7 @@
 import { type DynamicModule, Module, type NestModule, type Type } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
+import { RouteAudit } from './audit/route-audit.js';
+import { SecurityReport } from './audit/security-report.js';
 import { BrowserSupport } from './chain/browser-support.js';
 import type { SecurityConfigurer } from './chain/security-configurer.js';
 import { SecurityGuard } from './guard/security-guard.js';
@@ -24,6 +26,7 @@ export class SecurityWebModule implements NestModule {
   static register(mechanisms: readonly Mechanism[]): DynamicModule {
     return {
       module: SecurityWebModule,
+      global: true,
       imports: [SessionModule, ...mechanisms.map(({ module }) => module)],
       providers: [
         {
@@ -35,8 +38,11 @@ export class SecurityWebModule implements NestModule {
         Transports,
         SecurityGuard,
         { provide: APP_GUARD, useExisting: SecurityGuard },
+        RouteAudit,
+        { provide: SecurityReport, useExisting: RouteAudit },
         WebSecurity,
       ],
+      exports: [SecurityReport],
     };
   }
 

@@ -33,6 +33,12 @@ export interface SecurityWebOptions {
    * @defaultValue none: those first three are secured, and any other is denied
    */
   readonly unsecuredTransports?: readonly string[];
+  /**
+   * Logs one line for each request, at the debug level: its chain, each filter's outcome and the rule that decided.
+   * The line has the path, and no query, header or token.
+   * @defaultValue false
+   */
+  readonly debug?: boolean;
 }
 
 /**
@@ -52,6 +58,7 @@ export const webEntries: OptionEntries<SecurityWebOptions> = {
   ),
   clientCertificateHeader: option.headerName,
   firewall: firewallSchema,
+  debug: option.flag,
   microservices: microserviceSchema,
   unsecuredTransports: option.list(
     option.refined<string>(option.text, (type) =>

@@ -9,6 +9,7 @@ import {
   SECURITY_OPTIONS,
   SecurityEnvironment,
 } from 'nest-security/security-core';
+import { RouteAudit } from './audit/route-audit.js';
 import { checkEnforceable } from './authorization/handler-enforceability.js';
 import { listHandlers } from './authorization/handlers.js';
 import { PublicHandlerCheck } from './authorization/public-handler-check.js';
@@ -18,6 +19,7 @@ import { matchersOf } from './chain/chain-options.js';
 import { ChainSelector } from './chain/chain-selector.js';
 import type { SecurityConfigurer } from './chain/security-configurer.js';
 import type { SecurityFilterChain } from './chain/security-filter-chain.js';
+import { RequestTracer } from './debug/request-tracer.js';
 import { registerEndpoints } from './endpoints/register-endpoints.js';
 import { Gate } from './gate/gate.js';
 import { HandlerCheck } from './guard/handler-check.js';
@@ -56,6 +58,7 @@ export class WebSecurity {
   private platform: Platform | undefined;
 
   private adapterError: unknown;
+  private tracer: RequestTracer | undefined;
 
   constructor(
     @Inject(SECURITY_OPTIONS) private readonly options: WebOptionsWithChains,
@@ -66,6 +69,7 @@ export class WebSecurity {
     private readonly methodSecurity: MethodSecurity,
     private readonly guard: SecurityGuard,
     private readonly transports: Transports,
+    private readonly audit: RouteAudit,
     private readonly config: ApplicationConfig,
     private readonly modules: ModulesContainer,
     adapterHost: HttpAdapterHost,
@@ -95,12 +99,14 @@ export class WebSecurity {
     registerEndpoints(selector, platform, environment, faults);
     faults.throwIfAny();
 
+    this.audit.start(selector, handlers);
     const publicHandlers = new PublicHandlerCheck(handlers, selector, environment.log);
     const endpoints = new Set(
       chains.flatMap(({ parts }) => parts.endpoints.map(({ method, path }) => `${method} ${path}`)),
     );
     platform.routes.onControllerRoute = (route) => {
       publicHandlers.inspect(route);
+      this.audit.add(route);
       const line = `${route.method} ${route.path}`;
       if (!endpoints.has(line)) return;
       const remedy = 'Move it, or give the path up: see the options loginPage and logout.';
@@ -112,7 +118,9 @@ export class WebSecurity {
 
     const deployment = deploymentOf(options);
     await this.transports.start(new Handshakes(selector, deployment, environment));
-    platform.start(new Gate(selector, platform.routes, deployment, environment, this.transports.subscriptions.paths));
+    const gate = new Gate(selector, platform.routes, deployment, environment, this.transports.subscriptions.paths);
+    this.tracer?.watchGate(gate);
+    platform.start(gate);
     this.guard.http = new HandlerCheck(selector, this.methodSecurity, environment, platform.routesAfterMiddleware);
     this.putGuardFirst();
     installExceptionHook();
@@ -120,8 +128,11 @@ export class WebSecurity {
 
   /** For an application that serves no HTTP, such as a microservice. */
   async onModuleInit(): Promise<void> {
-    if (this.platform || !servesOtherTransports(this.modules)) return;
+    if (this.platform) return;
+    this.audit.servesNothing = !servesOtherTransports(this.modules);
+    if (this.audit.servesNothing) return;
     const selector = await this.createSelector(NO_ROUTER, new Faults());
+    this.audit.start(selector, []);
     await this.transports.start(new Handshakes(selector, deploymentOf(this.options), this.environment));
   }
 
@@ -148,7 +159,14 @@ export class WebSecurity {
   }
 
   private async createChains(router: RouterTraits, faults: Faults): Promise<SecurityFilterChain[]> {
-    const factory = new ChainFactory(this.configurers, this.browserSupport, this.components, this.environment);
+    if (this.options.debug) this.tracer = new RequestTracer(this.environment);
+    const factory = new ChainFactory(
+      this.configurers,
+      this.browserSupport,
+      this.components,
+      this.environment,
+      this.tracer,
+    );
     const all = this.options.chains ?? [this.options];
     const table = new MatcherTable(all.map((options, index) => [matchersOf(options), index]));
     const chains: SecurityFilterChain[] = [];

@@ -10,6 +10,7 @@ import {
   ParseIntPipe,
   Post,
 } from '@nestjs/common';
+import { ApiBody } from '@nestjs/swagger';
 import { Authentication, CurrentAuthentication, PreAuthorize } from 'nest-security';
 import { ArchiveClient } from './archive.client.js';
 import { type Message, MessagesService } from './messages.service.js';
@@ -28,6 +29,7 @@ export class MessagesController {
   }
 
   @Post()
+  @ApiBody({ schema: { type: 'object', properties: { text: { type: 'string', example: 'Hello' } } } })
   @PreAuthorize("hasAuthority('SCOPE_message:write')")
   post(@CurrentAuthentication() caller: Authentication, @Body('text') text: unknown): Message {
     if (typeof text !== 'string' || text.trim() === '')

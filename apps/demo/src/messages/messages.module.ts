@@ -29,6 +29,7 @@ export class MessagesModule {
             // The provider's reply about a client's own token has no `sub`.
             opaqueToken: { issuerUri, audiences, ...credentials, principalClaimName: 'client_id' },
           },
+          authorizeHttpRequests: [{ method: 'GET', path: '/docs/**', access: 'permitAll' }],
           filters: [
             { use: ApiKeyFilter, before: 'bearerToken' },
             {

@@ -11,6 +11,8 @@ export const CLIENT = { id: 'demo-client', secret: 'demo-secret' };
 /** The API's own client, for introspection and for calls to the archive. */
 export const API_CLIENT = { id: 'messages-api', secret: 'messages-api-secret' };
 export const WEB_CLIENT = { id: 'web-app', secret: 'web-app-secret' };
+/** Swagger UI runs in the browser, so it has no secret and must use PKCE. */
+export const DOCS_CLIENT_ID = 'swagger-ui';
 /** A client that asks for this resource gets an opaque token. */
 export const OPAQUE_RESOURCE = 'urn:demo:messages:opaque';
 const ARCHIVE_RESOURCE = 'urn:demo:archive';
@@ -20,8 +22,8 @@ const FOR_A_DAY = { RefreshToken: 86_400, Grant: 86_400, Session: 86_400 };
 
 export interface EmbeddedProvider {
   readonly issuer: string;
-  /** Registers the web application, once its URL is known. */
-  admit(webUrl: string): Promise<void>;
+  /** Registers the web application and the API's Swagger UI, once their URLs are known. */
+  admit(webUrl: string, apiUrl: string): Promise<void>;
   close(): void;
 }
 
@@ -45,9 +47,10 @@ export async function startProvider(port: number): Promise<EmbeddedProvider> {
   const clients = (provider.Client as unknown as { adapter: Adapter }).adapter;
   return {
     issuer,
-    async admit(webUrl) {
+    async admit(webUrl, apiUrl) {
       home = webUrl;
       await clients.upsert(WEB_CLIENT.id, webClient(webUrl), 365 * 86_400);
+      await clients.upsert(DOCS_CLIENT_ID, docsClient(apiUrl), 365 * 86_400);
     },
     close: () => server.close().closeAllConnections(),
   };
@@ -63,15 +66,26 @@ function webClient(url: string): ClientMetadata {
   };
 }
 
+function docsClient(url: string): ClientMetadata {
+  return {
+    client_id: DOCS_CLIENT_ID,
+    token_endpoint_auth_method: 'none',
+    redirect_uris: [`${url}/docs/oauth2-redirect.html`],
+  };
+}
+
 function configuration({ privateKey, kid }: { privateKey: KeyObject; kid: string }): Configuration {
   return {
     jwks: { keys: [{ ...privateKey.export({ format: 'jwk' }), kid }] },
     cookies: { keys: [randomBytes(32).toString('hex')] },
+    responseTypes: ['code'],
     scopes: ['openid', 'offline_access', ...SCOPES],
     ttl: { ClientCredentials: 3600, AccessToken: 300, IdToken: 300, Interaction: 3600, ...FOR_A_DAY },
     findAccount: (_context, sub) => ({ accountId: sub, claims: () => ({ sub }) }),
     issueRefreshToken: (_context, client) => client.grantTypeAllowed('refresh_token'),
     renderError,
+    clientBasedCORS: (_context, origin, client) =>
+      client.clientId === DOCS_CLIENT_ID && client.redirectUris!.some((uri) => new URL(uri).origin === origin),
     clients: [
       {
         client_id: CLIENT.id,

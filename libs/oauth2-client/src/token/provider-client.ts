@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import * as oidc from 'openid-client';
-import { type Claims, ProviderHttp, redact } from 'nest-security/oauth2-core';
+import { type Claims, type ProviderCall, ProviderHttp, redact } from 'nest-security/oauth2-core';
 import { type Awaitable, describeError } from 'nest-security/security-core';
 import { asClientFailure, ClientAuthorizationException } from '../authorized-client/client-exceptions.js';
 import type { ClientRegistration } from '../registration/client-registration.js';
@@ -11,6 +11,7 @@ import { type DpopKey, dpopProof, noteNonce } from './dpop.js';
 import { bodyOf, errorOf, repairTokenReply } from './provider-replies.js';
 
 interface Call<Result> {
+  readonly purpose: ProviderCall['purpose'];
   readonly url: string;
   /** Of a client assertion. */
   readonly audience: string;
@@ -44,6 +45,7 @@ export class ProviderClient {
   ): Promise<OAuth2AccessTokenResponse> {
     let additionalParameters: Claims = {};
     const reply = await this.call(registration, {
+      purpose: 'token',
       url: tokenUri,
       audience: tokenUri,
       headers,
@@ -72,6 +74,7 @@ export class ProviderClient {
   async push(registration: ClientRegistration, parameters: URLSearchParams): Promise<string> {
     const location = await this.call(registration, {
       ...(await this.placeOf(registration, 'pushedAuthorizationRequestUri')),
+      purpose: 'pushedAuthorization',
       repair: ({ request_uri }) => Response.json({ request_uri, expires_in: 60 }, { status: 201 }),
       send: (configuration) => oidc.buildAuthorizationUrlWithPAR(configuration, parameters),
     });
@@ -82,6 +85,7 @@ export class ProviderClient {
   async revoke(registration: ClientRegistration, token: string, hint: 'access_token' | 'refresh_token'): Promise<void> {
     await this.call(registration, {
       ...(await this.placeOf(registration, 'revocationUri')),
+      purpose: 'revocation',
       repair: () => new Response(),
       send: (configuration) => oidc.tokenRevocation(configuration, token, { token_type_hint: hint }),
     });
@@ -107,7 +111,11 @@ export class ProviderClient {
         const form = body as URLSearchParams;
         secrets.push(...secretsIn(form));
         const proof = dpopKey && { dpop: await dpopProof(dpopKey, 'POST', url) };
-        const reply = await this.http.send(url, { form, headers: { ...headers, ...call.headers, ...proof } });
+        const reply = await this.http.send(url, {
+          purpose: call.purpose,
+          form,
+          headers: { ...headers, ...call.headers, ...proof },
+        });
         hasNonce = proof !== undefined && noteNonce(url, reply.headers.get('dpop-nonce'));
 
         const content = call.convert ? await converted(call.convert, bodyOf(reply), reply.status) : bodyOf(reply);

@@ -18,7 +18,7 @@ export class UserInfoClient {
   async fetch(registration: ClientRegistration, url: string, tokens: StoredClient, isRetry = false): Promise<Claims> {
     const { registrationId } = registration;
     const headers = await tokenHeaders(tokens, 'GET', url);
-    const reply = await this.http.send(url, { headers }).catch((error: unknown) => {
+    const reply = await this.http.send(url, { purpose: 'userInfo', headers }).catch((error: unknown) => {
       throw asClientFailure(registrationId, error, [tokens.accessToken]);
     });
     const hasNonce = headers.dpop !== undefined && noteNonce(url, reply.headers.get('dpop-nonce'));

@@ -21,7 +21,10 @@ export function jwkSetLoader(location: KeyLocation, http: ProviderHttp, limits: 
 
     failedLastTime = true;
     const url = location.jwkSetUri ?? metadata!.endpoint('jwks_uri', 'jwkSetUri');
-    const { keys } = await http.fetchJson(url, { headers: { accept: 'application/json, application/jwk-set+json' } });
+    const { keys } = await http.fetchJson(url, {
+      purpose: 'keys',
+      headers: { accept: 'application/json, application/jwk-set+json' },
+    });
     if (!Array.isArray(keys))
       throw new ProviderFailure(
         'provider_reply_invalid',

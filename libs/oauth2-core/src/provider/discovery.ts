@@ -82,7 +82,7 @@ async function fetchFirst(http: ProviderHttp, urls: readonly string[]): Promise<
   let first: ProviderFailure | undefined;
   for (const url of urls) {
     try {
-      return [url, await http.fetchJson(url)];
+      return [url, await http.fetchJson(url, { purpose: 'discovery' })];
     } catch (error) {
       if (!(error instanceof ProviderFailure) || Math.floor((error.replyStatus ?? 0) / 100) !== 4) throw error;
       first ??= error;

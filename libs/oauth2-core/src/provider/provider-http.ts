@@ -7,6 +7,7 @@ import {
   type OptionSchema,
   quote,
 } from 'nest-security/security-core';
+import { type ProviderCall, providerCalls, timed } from './provider-calls.js';
 
 /** How every call to a provider is made. */
 export interface ProviderHttpOptions {
@@ -44,6 +45,7 @@ export function findTransportFault(url: string, allowInsecureHttp: boolean | und
 }
 
 export interface ProviderRequest {
+  readonly purpose: ProviderCall['purpose'];
   readonly headers?: Readonly<Record<string, string>>;
   /** Makes it a POST. */
   readonly form?: URLSearchParams;
@@ -87,7 +89,7 @@ export class ProviderHttp {
   ) {}
 
   /** @throws {@link AuthenticationServiceException} unless the answer is 200 with a JSON object. */
-  async fetchJson(url: string, request: ProviderRequest = {}): Promise<Record<string, unknown>> {
+  async fetchJson(url: string, request: ProviderRequest): Promise<Record<string, unknown>> {
     const text = await this.call(url, request, (response) => this.read(url, requireOk(url, request, response)));
     const json = parseObject(text);
     if (!json)
@@ -147,8 +149,14 @@ export class ProviderHttp {
   }
 
   private async call<T>(url: string, request: ProviderRequest, take: (response: Response) => Promise<T>): Promise<T> {
+    this.checkTransport(url);
+    if (!providerCalls.hasSubscribers) return this.exchange(url, request, take);
+    return timed(request.purpose, url, (saw) => this.exchange(url, request, (response) => take(saw(response))));
+  }
+
+  private exchange<T>(url: string, request: ProviderRequest, take: (response: Response) => Promise<T>): Promise<T> {
     const { fetch = globalThis.fetch } = this.options;
-    return this.withinTime(this.checkTransport(url), async (signal) =>
+    return this.withinTime(url, async (signal) =>
       take(
         (this.standIn && (await this.standIn(url))) ??
           (await fetch(url, {

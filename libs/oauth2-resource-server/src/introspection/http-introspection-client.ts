@@ -39,7 +39,8 @@ export class HttpIntrospectionClient implements IntrospectionClient {
       clientAuthenticationMethod === 'client_secret_post'
         ? { form: new URLSearchParams({ token, client_id: clientId, client_secret: clientSecret }) }
         : { form: new URLSearchParams({ token }), headers: { authorization: `Basic ${basic}` } };
-    const reply = await withoutSecrets(this.#http.fetchJson(url, request), [token, clientSecret, basic]);
+    const call = this.#http.fetchJson(url, { purpose: 'introspection', ...request });
+    const reply = await withoutSecrets(call, [token, clientSecret, basic]);
 
     const { active, error } = reply;
     if (active === undefined && Object.keys(reply).some((name) => /^(?:error|message|fault)/i.test(name))) {
@@ -59,7 +60,7 @@ export class HttpIntrospectionClient implements IntrospectionClient {
     const url = this.#options.userInfoUri ?? (await this.#discovered?.get('userinfo_endpoint', 'userInfoUri'));
     if (!url) throw new AuthenticationServiceException('Nothing says where UserInfo is. Set userInfoUri or issuerUri.');
     const call = this.#http
-      .fetchJson(url, { headers: { authorization: `Bearer ${token}` } })
+      .fetchJson(url, { purpose: 'userInfo', headers: { authorization: `Bearer ${token}` } })
       .catch((error: unknown) => {
         // Here it is the caller's token that is judged, not our client.
         if ((error as { replyStatus?: number }).replyStatus !== 401) throw error;

@@ -12,6 +12,7 @@ import { asBoolean, EvaluationError } from '../expression/values.js';
 import type { Compilation, Vocabulary } from '../expression/vocabulary.js';
 import { describeError } from '../logging/operator-log.js';
 import { AccessDeniedException, type AccessRequirement } from './access-denied-exception.js';
+import { type Forecast, forecast, UNFORESEEABLE } from './forecast.js';
 import type { RuleInput } from './rule-input.js';
 import { type AccessRule, createRoot } from './security-expression-root.js';
 import type { StepUpProbe } from './step-up.js';
@@ -33,17 +34,19 @@ export class Rule<Context> {
   /** What to tell a denied caller, unless stepping up would do. */
   private readonly requirement: AccessRequirement = {};
   private readonly evaluate: (input: RuleInput<Context>) => unknown;
+  private foreseen: Forecast | undefined;
 
   /** @throws {@link SecurityConfigurationError} */
   constructor(
     source: AccessRule<Context>,
     readonly place: string,
-    vocabulary: Vocabulary<Context>,
+    private readonly vocabulary: Vocabulary<Context>,
     private readonly environment: SecurityEnvironment,
   ) {
     if (typeof source === 'function') {
       this.text = `function ${source.name || '(unnamed)'}`;
       this.needsContext = source.length !== 1;
+      this.foreseen = UNFORESEEABLE;
       this.evaluate = watchingPermissions((input) => source(createRoot(input), input.context));
     } else {
       const compilation: Compilation = {
@@ -100,6 +103,11 @@ export class Rule<Context> {
         wouldGrant ? { acrValues: needed.acrValues, maxAgeSeconds: needed.maxAgeSeconds } : this.requirement,
       );
     });
+  }
+
+  /** For reports, never for a decision. */
+  forecast(): Forecast {
+    return (this.foreseen ??= forecast(this.text, this.vocabulary as Vocabulary<unknown>, this.environment));
   }
 
   fail(reason: string): undefined {

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { channel } from 'node:diagnostics_channel';
 import { isThenable } from '../async/awaitable.js';
 import { describeError, OperatorLog } from '../logging/operator-log.js';
 
@@ -7,6 +8,8 @@ export abstract class SecurityEvent {
   /** Milliseconds since the epoch. */
   readonly timestamp: number = Date.now();
 }
+
+const diagnostics = channel('nest-security:event');
 
 interface Subscription {
   readonly type: abstract new (...args: never[]) => SecurityEvent;
@@ -43,7 +46,7 @@ export class SecurityEvents {
     };
   }
 
-  /** Tells the listeners, in the order in which they subscribed. Never throws. */
+  /** Tells the listeners, in the order in which they subscribed, and then the channel `nest-security:event`. Never throws. */
   publish(event: SecurityEvent): void {
     for (const { type, listener } of this.subscriptions) {
       if (!(event instanceof type)) continue;
@@ -54,6 +57,7 @@ export class SecurityEvents {
         this.report(event, error);
       }
     }
+    if (diagnostics.hasSubscribers) diagnostics.publish(event);
   }
 
   private report(event: SecurityEvent, error: unknown): void {

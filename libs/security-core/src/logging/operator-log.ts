@@ -18,6 +18,11 @@ export class OperatorLog {
     this.logger.warn(oneLine(`[${code}] ${text}`));
   }
 
+  /** For the option `debug`, whose user has asked for every line. */
+  debug(text: string): void {
+    this.logger.debug(oneLine(text));
+  }
+
   warn(code: string, text: string): void {
     this.write('warn', code, text);
   }

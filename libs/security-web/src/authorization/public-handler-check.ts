@@ -6,6 +6,8 @@ import type { Handler } from './handlers.js';
 // Nest copies a method's metadata to the function that it gives the router, so this leads back to the method.
 const ORIGIN = 'nest-security:origin';
 
+export const originOf = (routeHandler: object): unknown => Reflect.getMetadata(ORIGIN, routeHandler);
+
 /** Warns of a `@PermitAll` handler that a URL rule closes. Make it before Nest registers the routes. */
 export class PublicHandlerCheck {
   private readonly policies = new Map<unknown, MethodPolicy[]>();
@@ -23,7 +25,7 @@ export class PublicHandlerCheck {
 
   inspect({ method = 'GET', path, segments, handler }: ControllerRoute): void {
     // Controllers that inherit one method cannot be told apart here, so all of them must be public.
-    const policies = this.policies.get(Reflect.getMetadata(ORIGIN, handler));
+    const policies = this.policies.get(originOf(handler));
     if (!policies?.every((policy) => policy.permitAll)) return;
 
     const { chain, rule } = this.selector.preview(method, segments);

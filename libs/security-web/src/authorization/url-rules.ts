@@ -47,14 +47,6 @@ export function compileUrlRules(
   place: string,
   environment: SecurityEnvironment,
 ): MatcherTable<UrlRule> {
-  const catchAll = rules.findIndex(({ path, method }) => !method && [path].flat().includes('/**'));
-  if (catchAll !== -1 && catchAll < rules.length - 1) {
-    environment.log.advise(
-      'rule_hidden',
-      `${place}[${catchAll}] matches every request, so no later rule counts. Put it last.`,
-    );
-  }
-
   const faults = new Faults();
   const compiled = rules.map((rule, index) =>
     faults.collect(() => new Rule(rule.access, `${place}[${index}]`, requestVocabulary(rule.path), environment)),

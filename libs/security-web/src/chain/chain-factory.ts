@@ -14,6 +14,7 @@ import { GuardFilter } from '../authentication/guard-filter.js';
 import { AuthorizationFilter } from '../authorization/authorization-filter.js';
 import { compileUrlRules } from '../authorization/url-rules.js';
 import { cookieNameSchema } from '../cookies/browser-cookies.js';
+import type { RequestTracer } from '../debug/request-tracer.js';
 import { endpointSchema } from '../endpoints/security-endpoint.js';
 import { SecurityHeaders } from '../headers/security-headers.js';
 import { logoutSchema } from '../logout/logout-options.js';
@@ -24,7 +25,7 @@ import {
 } from '../refusal/exception-handling.js';
 import type { BrowserSupport } from './browser-support.js';
 import { chainEntries, matchersOf } from './chain-options.js';
-import { type FilterRegistration, positionOf } from './filter-order.js';
+import { type FilterRegistration, nameOf, positionOf } from './filter-order.js';
 import {
   type ChainSetup,
   type SecurityConfigurer,
@@ -44,6 +45,7 @@ export class ChainFactory {
     private readonly browserSupport: BrowserSupport,
     private readonly components: Components,
     private readonly environment: SecurityEnvironment,
+    private readonly tracer: RequestTracer | undefined,
   ) {}
 
   async create(setup: ChainSetup): Promise<SecurityFilterChain> {
@@ -149,6 +151,10 @@ export class ChainFactory {
     );
     return registrations
       .toSorted((one, other) => positionOf(one) - positionOf(other))
-      .map(({ use }) => (hasMethod(use, 'doFilter') ? (use as SecurityFilter) : new GuardFilter(use as CanActivate)));
+      .map((registration) => {
+        const { use } = registration;
+        const filter = hasMethod(use, 'doFilter') ? (use as SecurityFilter) : new GuardFilter(use as CanActivate);
+        return this.tracer?.watchFilter(filter, nameOf(registration)) ?? filter;
+      });
   }
 }

@@ -11,11 +11,11 @@ import type { SecurityFilterChain } from './security-filter-chain.js';
 /** Takes a request through the firewall to its chain and its URL rule. */
 export class ChainSelector {
   private readonly firewall: Firewall;
-  private readonly table: MatcherTable<SecurityFilterChain>;
+  readonly table: MatcherTable<SecurityFilterChain>;
 
   constructor(
     readonly chains: readonly SecurityFilterChain[],
-    private readonly router: RouterTraits,
+    readonly router: RouterTraits,
     firewall: FirewallOptions | undefined,
   ) {
     this.firewall = new Firewall(router, firewall);

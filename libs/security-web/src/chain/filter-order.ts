@@ -61,3 +61,11 @@ export function positionOf(registration: FilterRegistration): number {
   const side = SIDES.findIndex((each) => registration[each] !== undefined);
   return ORDER.indexOf(registration[SIDES[side]!]!) * SIDES.length + side;
 }
+
+/** Its class, or for a plain object its place. */
+export function nameOf(registration: FilterRegistration): string {
+  const name = (registration.use as object).constructor?.name;
+  if (name && name !== 'Object') return name;
+  const side = SIDES.find((each) => registration[each] !== undefined)!;
+  return registration.at ?? `(${side} ${registration[side]})`;
+}

@@ -50,3 +50,16 @@ function expandOptionals(path: string): string[] {
   const [before, after] = [path.slice(0, optional.index), path.slice(optional.index + optional[0].length)];
   return [...new Set([before + (optional[1] ?? optional[2]) + after, before + after].flatMap(expandOptionals))];
 }
+
+const TEMPLATE_SYNTAX =
+  /\\(.)|::|\(\.\*\)|[:*](?:"([^"]*)"|([\p{ID_Continue}$]+))(?:\((?:[^()]|\([^()]*\))*\))?\??|[*{}]/gsu;
+
+/** A route as `@nestjs/swagger` writes it: with its optional parts, and `{name}` for a parameter or wildcard. */
+export function templateOf(path: string): string {
+  const template = path.replace(TEMPLATE_SYNTAX, (syntax, escaped?: string, quoted?: string, name?: string) => {
+    if (escaped !== undefined || syntax === '::') return escaped ?? ':';
+    // Nest calls a wildcard with no name `path`, and numbers it in the middle of a route.
+    return syntax === '{' || syntax === '}' ? '' : `{${(quoted ?? name ?? 'path').replace(/^path\d+$/, 'path')}}`;
+  });
+  return template.replace(/^\/+/, '/');
+}

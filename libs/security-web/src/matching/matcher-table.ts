@@ -13,7 +13,8 @@ export interface Match<T> {
   readonly source: string;
 }
 
-interface Row<T> extends Match<T> {
+export interface Row<T> extends Match<T> {
+  readonly matcher: RequestMatcher;
   readonly order: number;
   readonly methods: readonly string[] | undefined;
 }
@@ -54,15 +55,20 @@ export class MatcherTable<T> {
     let index = this.indexes.get(style);
     if (index) return index;
     this.indexes.set(style, (index = new PrefixIndex()));
-    for (const [order, [matchers, value]] of this.entries.entries()) {
-      for (const { path, method } of matchers) {
-        for (const source of [path].flat()) {
-          const pattern = new PathPattern(parseSpringPattern(source), style);
-          index.add(pattern.prefix, { value, pattern, source, order, methods: coveredMethods(method) });
-        }
-      }
-    }
+    for (const row of this.rows(style)) index.add(row.pattern.prefix, row);
     return index;
+  }
+
+  /** One for each path, in order. */
+  rows(style: PathStyle): Row<T>[] {
+    return this.entries.flatMap(([matchers, value], order) =>
+      matchers.flatMap((matcher) =>
+        [matcher.path].flat().map((source) => {
+          const pattern = new PathPattern(parseSpringPattern(source), style);
+          return { value, pattern, source, matcher, order, methods: coveredMethods(matcher.method) };
+        }),
+      ),
+    );
   }
 }
 

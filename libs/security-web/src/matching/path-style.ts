@@ -9,6 +9,8 @@ export interface RouterTraits extends PathStyle {
   /** Whether `/%61` reaches the route `/a`. */
   readonly decodesPath: boolean;
   readonly semicolonEndsPath: boolean;
+  /** Whether `/users/` reaches the route `/users/:id`. */
+  readonly allowsEmptyParameter?: boolean;
 }
 
 /** The most that a mounted app or a file system might overlook. */

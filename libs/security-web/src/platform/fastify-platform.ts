@@ -56,6 +56,7 @@ export class FastifyPlatform extends Platform {
         ignoresTrailingSlash: settings.some((each) => each.ignoreTrailingSlash),
         semicolonEndsPath: settings.some((each) => each.useSemicolonDelimiter),
         decodesPath: true,
+        allowsEmptyParameter: true,
       },
       environment,
     );

@@ -49,6 +49,7 @@ export const sessionSchema: OptionSchema = option.object<SessionOptions>({
 
 export type SessionSettings = Required<Omit<SessionOptions, 'principalClasses'>>;
 
+/** @internal */
 export const DEFAULT_SESSION: SessionSettings = {
   cookieName: 'SECURITY_SESSION',
   sameSite: 'lax',

@@ -27,7 +27,7 @@ export function* providedIn(modules: ModulesContainer) {
 export const isGateway = (type: unknown): type is Class =>
   isClass(type) && Reflect.hasMetadata('websockets:is_gateway', type);
 
-function* handlersIn(modules: ModulesContainer) {
+export function* handlersIn(modules: ModulesContainer) {
   for (const type of new Set([...providedIn(modules)].map(({ metatype }): unknown => metatype).filter(isClass))) {
     for (const key of methodKeys(type.prototype)) {
       const method: object = type.prototype[key];
