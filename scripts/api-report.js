@@ -3,12 +3,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import ts from 'typescript';
+import { COMPILER_OPTIONS, compilerOptions, entryOf, exportsOf, SUBPATH_ONLY } from './compiler.js';
 
-// These are reached by subpath only, so each has a report of its own.
-const SUBPATH_ONLY = ['ldap', 'openapi', 'passport', 'redis', 'postgres', 'testing'];
-
-const entryOf = (lib) => resolve(`dist/libs/${lib}/src/index.d.ts`);
-const compilerOptions = { module: 'nodenext', target: 'ES2023', types: ['node'], strict: true, skipLibCheck: true };
 const faults = [];
 
 for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
@@ -45,13 +41,12 @@ for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
 
 // So a name that any other subpath exports must be in the root entry too, or be marked @internal.
 const libs = readdirSync('libs').filter((lib) => !SUBPATH_ONLY.includes(lib));
-const program = ts.createProgram(libs.map(entryOf), ts.convertCompilerOptionsFromJson(compilerOptions, '.').options);
+const program = ts.createProgram(libs.map(entryOf), COMPILER_OPTIONS);
 const checker = program.getTypeChecker();
-const exportsOf = (lib) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entryOf(lib))));
-const inRoot = new Set(exportsOf('nest-security').map(({ name }) => name));
+const inRoot = new Set(exportsOf(program, entryOf('nest-security')).map(({ name }) => name));
 
 for (const lib of libs) {
-  for (const exported of exportsOf(lib)) {
+  for (const exported of exportsOf(program, entryOf(lib))) {
     const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
     const isInternal = symbol.getJsDocTags().some(({ name }) => name === 'internal');
     if (isInternal === inRoot.has(exported.name)) {

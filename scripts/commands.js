@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -35,12 +35,18 @@ export function copyCheckout(target) {
   return target;
 }
 
-/** The path of Node in this major version: the running one, or one installed for now. */
+/** The path of Node in this major version: the running one, or one installed for now, from conda-forge if it can be. */
 export function nodeOfVersion(major) {
   if (process.versions.node.startsWith(`${major}.`)) return process.execPath;
   const folder = scratchFolder();
-  writeFileSync(join(folder, 'package.json'), '{}');
+  if (!spawnSync('micromamba', ['--version']).error) {
+    const prefix = join(folder, 'node');
+    run(folder, 'micromamba', 'create', '--yes', '--quiet', '-p', prefix, '-c', 'conda-forge', `nodejs=${major}`);
+    return join(prefix, 'bin/node');
+  }
   const binary = `node-${process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform}-${process.arch}`;
+  console.log(`No micromamba, so Node ${major} comes from npm's ${binary}, which the Node project does not publish.`);
+  writeFileSync(join(folder, 'package.json'), '{}');
   run(folder, 'npm', 'install', `${binary}@${major}`, ...QUIET);
   return join(folder, 'node_modules', binary, 'bin/node');
 }

@@ -2,7 +2,7 @@
 // `members` of a class, the keys of an options type such as `JwtOptions`, or `foreign` for another library's code.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import ts from 'typescript';
-import { COMPILER_OPTIONS, entryOf, exportsOf } from './compiler.js';
+import { COMPILER_OPTIONS, entryOf, exportsOf } from '../compiler.js';
 
 const FOLDER = '.cache/doc-examples';
 const PAGES = ['README.md', 'CONTRIBUTING.md', ...readdirSync('docs').map((name) => `docs/${name}`)];

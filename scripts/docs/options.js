@@ -1,6 +1,6 @@
 // Makes the reference of options from their TSDoc, so that the two cannot differ.
 import ts from 'typescript';
-import { COMPILER_OPTIONS, entryOf, exportsOf, SUBPATH_ONLY } from './compiler.js';
+import { COMPILER_OPTIONS, entryOf, exportsOf, SUBPATH_ONLY } from '../compiler.js';
 
 export const OPTIONS_PAGE = 'docs/options.md';
 

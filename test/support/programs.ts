@@ -1,8 +1,15 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
+// Debian keeps these off the PATH.
+const POSTGRES = '/usr/lib/postgresql';
+const HIDDEN = [
+  '/usr/sbin',
+  ...(existsSync(POSTGRES) ? readdirSync(POSTGRES) : []).map((at) => join(POSTGRES, at, 'bin')),
+];
+
 export function findProgram(...names) {
-  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+  const folders = [...(process.env.PATH ?? '').split(delimiter), ...HIDDEN];
   return folders.flatMap((folder) => names.map((name) => join(folder, name))).find((path) => existsSync(path));
 }
 

@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 import { PostgresSecurityStore } from 'nest-security/postgres';
 import { RedisSecurityStore } from 'nest-security/redis';
 import { afterTest } from './cleanup.js';
-import { newPool, startPostgres } from './postgres.js';
+import { INITDB, newPool, startPostgres } from './postgres.js';
 import { describeWith } from './programs.js';
 import { REDIS, startRedis } from './redis.js';
 
@@ -49,6 +49,7 @@ const ENGINES = {
 };
 
 export const withRedis = (title, declare) => describeWith(REDIS, 'Install redis-server.', title, declare);
+const withPostgres = (title, declare) => describeWith(INITDB, 'Install postgresql.', title, declare);
 
 /** Declares tests on a real server, which is empty at the start of each. */
 export function onEngine(name, declare) {
@@ -59,7 +60,7 @@ export function onEngine(name, declare) {
     rows: () => rows(engine.admin),
     put: (row) => put(engine.admin, row),
   };
-  (name === 'Redis' ? withRedis : describe)(`on ${name}`, () => {
+  (name === 'Redis' ? withRedis : withPostgres)(`on ${name}`, () => {
     beforeAll(async () => void Object.assign(engine, await start()), 120_000);
     beforeEach(() => clear(engine.admin));
     afterAll(() => engine.close());
