@@ -6,7 +6,9 @@ const CODE = /(?:\bcode(?::| =) |\b(?:warn|error|advise)\(\s*)'([a-z]+(?:_[a-z]+
 /** @returns the error codes that the source has and the reference lacks. */
 export function checkCodes() {
   const reference = readFileSync('docs/reference.md', 'utf8');
-  const sources = readdirSync('libs', { recursive: true }).filter((path) => /(?<!\.spec)\.ts$/.test(path));
+  const sources = readdirSync('libs', { recursive: true, encoding: 'utf8' }).filter((path) =>
+    /(?<!\.spec)\.ts$/.test(path),
+  );
   const codes = sources.flatMap((path) =>
     [...readFileSync(`libs/${path}`, 'utf8').matchAll(CODE)].map(([, code]) => code),
   );

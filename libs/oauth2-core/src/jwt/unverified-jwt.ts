@@ -10,7 +10,7 @@ export interface UnverifiedJwt {
   readonly claims: Claims;
 }
 
-/** Where all who read one request's token share what it says. */
+/** Where all who read one request's token share what it says. @internal */
 export interface ParsedOnce {
   parsed: UnverifiedJwt | undefined;
 }
