@@ -10,20 +10,31 @@ import type { UserDetailsService } from './users/user-details.js';
 
 /** A chain's mechanisms for the application's own users. Each switches CSRF protection on. */
 export interface CredentialsChainOptions {
+  /** A name and password in the `Authorization` header. */
   readonly httpBasic?: HttpBasicOptions | boolean;
   /** It switches sessions and logout on. */
   readonly formLogin?: FormLoginOptions | boolean;
+  /** A user from a gateway's header. */
   readonly preAuthenticated?: PreAuthenticatedOptions;
+  /** A user from a client certificate. */
   readonly x509?: X509Options | boolean;
 }
 
 /** The application's own users and tokens. */
 export interface CredentialsOptions {
+  /** Finds accounts by name. */
   readonly userDetailsService?: Component<UserDetailsService>;
-  /** @defaultValue a `DelegatingPasswordEncoder` */
+  /**
+   * Checks and writes their hashes.
+   * @defaultValue a `DelegatingPasswordEncoder`
+   */
   readonly passwordEncoder?: Component<PasswordEncoder>;
-  /** @defaultValue true */
+  /**
+   * With `false`, passwords can be guessed without limit.
+   * @defaultValue true
+   */
   readonly loginThrottle?: LoginThrottleOptions | boolean;
+  /** Makes `TokenIssuer` work. */
   readonly tokenIssuer?: TokenIssuerOptions;
 }
 

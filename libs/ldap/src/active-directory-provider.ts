@@ -21,7 +21,10 @@ import { directoryProvider, type LdapUserOptions, type LookUp, userEntries, valu
 export interface ActiveDirectoryOptions extends LdapConnectionOptions, LdapUserOptions {
   /** Such as `corp.example.com`. A user binds as `name@domain`. */
   readonly domain: string;
-  /** @defaultValue the domain, as `dc=corp,dc=example,dc=com` */
+  /**
+   * Where users are searched for.
+   * @defaultValue the domain, as `dc=corp,dc=example,dc=com`
+   */
   readonly rootDn?: string;
   /**
    * `{0}` is `name@domain`, and `{1}` the name alone.

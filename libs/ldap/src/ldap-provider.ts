@@ -26,6 +26,7 @@ import {
 
 /** Finds a user's entry, anywhere below a base. */
 export interface LdapUserSearch {
+  /** A whole DN. */
   readonly base: string;
   /**
    * `{0}` is the username.
@@ -36,6 +37,7 @@ export interface LdapUserSearch {
 
 /** Makes authorities of a user's groups. */
 export interface LdapGroupSearch {
+  /** The whole DN below which the groups are. */
   readonly base: string;
   /**
    * `{0}` is the user's DN, and `{1}` their name.
@@ -47,11 +49,20 @@ export interface LdapGroupSearch {
    * @defaultValue false
    */
   readonly searchSubtree?: boolean;
-  /** @defaultValue 'cn' */
+  /**
+   * The attribute that names a group.
+   * @defaultValue 'cn'
+   */
   readonly roleAttribute?: string;
-  /** @defaultValue 'ROLE_' */
+  /**
+   * Goes before that name.
+   * @defaultValue 'ROLE_'
+   */
   readonly rolePrefix?: string;
-  /** @defaultValue true */
+  /**
+   * Puts that name in capitals.
+   * @defaultValue true
+   */
   readonly convertToUpperCase?: boolean;
 }
 
@@ -59,13 +70,17 @@ export interface LdapGroupSearch {
 export interface LdapOptions extends LdapConnectionOptions, LdapUserOptions {
   /** Whole DNs to bind as, such as `uid={0},ou=people,dc=example,dc=com`. They are tried first. */
   readonly userDnPatterns?: readonly string[];
+  /** Finds the entry to bind as. */
   readonly userSearch?: LdapUserSearch;
   /**
    * The account that searches.
    * @defaultValue users are searched for anonymously, and groups as the user
    */
   readonly manager?: { readonly dn: string; readonly password: string };
-  /** @defaultValue no authorities */
+  /**
+   * Finds the user's groups.
+   * @defaultValue no authorities
+   */
   readonly groupSearch?: LdapGroupSearch;
 }
 

@@ -16,7 +16,9 @@ import { LdapConnection, type LdapConnectionOptions } from './ldap-connection.js
 export interface LdapUser {
   /** As the directory spells it. */
   readonly username: string;
+  /** The entry's distinguished name. */
   readonly dn: string;
+  /** From the user's groups. */
   readonly authorities: readonly string[];
   /** By the names in the option `attributes`. One that the entry lacks is an empty list. */
   readonly attributes: Readonly<Record<string, readonly (string | Buffer)[]>>;
@@ -24,7 +26,10 @@ export interface LdapUser {
 
 /** What becomes of a directory's entry. */
 export interface LdapUserOptions {
-  /** @defaultValue `cn`, `displayName`, `givenName`, `sn` and `mail` */
+  /**
+   * Those to read at a login.
+   * @defaultValue `cn`, `displayName`, `givenName`, `sn` and `mail`
+   */
   readonly attributes?: readonly string[];
   /**
    * It must be unique, and not the user's to change. An entry without it is named by its DN.

@@ -39,7 +39,9 @@ export interface SecurityOptions
   extends SecurityFilterChainOptions, SecurityWebOptions, SecurityCoreOptions, CredentialsOptions {
   /** Several chains, in place of the one inline. A request goes to the first whose `securityMatcher` fits. */
   readonly chains?: readonly SecurityFilterChainOptions[];
+  /** The providers that this application gets tokens from, for logins and outbound calls. */
   readonly oauth2Client?: OAuth2ClientOptions;
+  /** Holds for every call to a provider. */
   readonly providerHttp?: ProviderHttpOptions;
 }
 

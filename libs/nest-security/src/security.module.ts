@@ -26,16 +26,21 @@ import { checkSecurityOptions, type SecurityOptions } from './security-options.j
 
 /** For `useClass` and `useExisting`. */
 export interface SecurityOptionsFactory {
+  /** Called once, at start-up. */
   createSecurityOptions(): Awaitable<SecurityOptions>;
 }
 
 /** Options that depend on other providers. Give one of `useFactory`, `useClass` and `useExisting`. */
 export interface SecurityAsyncOptions {
+  /** The modules that export what is injected. */
   readonly imports?: ModuleMetadata['imports'];
+  /** The arguments of `useFactory`. */
   readonly inject?: readonly (InjectionToken | OptionalFactoryDependency)[];
   /** Declare the type of each parameter that `inject` fills. */
   readonly useFactory?: (...dependencies: never[]) => Awaitable<SecurityOptions>;
+  /** A factory to create. */
   readonly useClass?: Type<SecurityOptionsFactory>;
+  /** A factory that one of `imports` exports. */
   readonly useExisting?: Type<SecurityOptionsFactory>;
 }
 
@@ -71,10 +76,12 @@ export class SecurityModule {
     }
   }
 
+  /** Import it once, in the root module. A fault in the options stops start-up. */
   static forRoot(options: SecurityOptions = {}): DynamicModule {
     return SecurityModule.forRootAsync({ useFactory: () => options });
   }
 
+  /** As `forRoot`, for options that come from other providers. */
   static forRootAsync(options: SecurityAsyncOptions): DynamicModule {
     checkOptions(asyncSchema, options, 'SecurityModule.forRootAsync');
     const { imports = [], useClass, useExisting = useClass } = options;

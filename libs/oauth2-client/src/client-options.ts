@@ -27,6 +27,7 @@ export interface OAuth2ClientOptions {
   readonly grants?: Readonly<Record<string, GrantOptions>>;
   /** Extension grants, and replacements of built-in ones. The other built-in ones stay. */
   readonly authorizedClientProviders?: readonly Component<OAuth2AuthorizedClientProvider>[];
+  /** Is told when a client gets no token, or its token is refused. */
   readonly authorizationFailureHandler?:
     Component<OAuth2AuthorizationFailureHandler> | OAuth2AuthorizationFailureHandler['onAuthorizationFailure'];
   /**
@@ -39,8 +40,10 @@ export interface OAuth2ClientOptions {
    * @defaultValue `'{baseUrl}/{action}/oauth2/code/{registrationId}'`
    */
   readonly redirectUri?: string;
+  /** Changes the request that a browser takes to a provider. */
   readonly authorizationRequestCustomizer?:
     Component<AuthorizationRequestCustomizer> | AuthorizationRequestCustomizer['customize'];
+  /** Keeps that request until the browser is back, in place of the store. */
   readonly authorizationRequestRepository?: Component<AuthorizationRequestRepository>;
   /**
    * How long a user's refresh token is kept after its last use. The user must then authorize again.

@@ -21,8 +21,12 @@ export interface OAuth2LoginOptions extends LoginOptions, AuthoritiesOptions {
    * @defaultValue all with the `authorization_code` grant
    */
   readonly registrations?: readonly string[];
+  /** Makes the principal, and may create or refuse a local account. */
   readonly userService?: Component<OAuth2UserService> | OAuth2UserService['loadUser'];
-  /** @defaultValue false */
+  /**
+   * Sends the browser on to log out at the provider too.
+   * @defaultValue false
+   */
   readonly providerLogout?: ProviderLogoutOptions | boolean;
   /**
    * Serves `POST /logout/connect/back-channel/{registrationId}`.

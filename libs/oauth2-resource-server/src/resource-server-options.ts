@@ -21,8 +21,11 @@ export interface ResourceServerOptions extends TenantOptions {
   readonly tenants?: readonly TenantOptions[] | Component<TenantResolver> | TenantResolver['resolve'];
   /** In place of all three: picks the provider by the request's path, header or host. */
   readonly authenticationManagerResolver?: Component<TokenManagerResolver> | TokenManagerResolver['resolve'];
+  /** Where a request has its token. */
   readonly bearerToken?: BearerTokenOptions | Component<BearerTokenResolver> | BearerTokenResolver['resolve'];
+  /** Accepts tokens that are bound to their holder's key. */
   readonly dpop?: DpopOptions | boolean;
+  /** Serves `/.well-known/oauth-protected-resource`. */
   readonly protectedResourceMetadata?: ProtectedResourceMetadataOptions | boolean;
   /** Sent in `WWW-Authenticate`. */
   readonly realm?: string;

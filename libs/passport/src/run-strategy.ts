@@ -3,6 +3,7 @@ import { adapterRequestOf, type SecurityExchange } from 'nest-security/security-
 
 /** A Passport strategy. */
 export interface Strategy {
+  /** Ends by calling one of Passport's actions, such as `success` or `fail`. */
   authenticate(request: never, options?: never): unknown;
 }
 

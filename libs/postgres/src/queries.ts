@@ -1,18 +1,28 @@
 /** What we use of a `pg` client. */
 export interface PostgresConnection {
+  /** Runs one or more statements. */
   query(text: string): Promise<unknown>;
+  /** Quotes a value for a statement. */
   escapeLiteral(text: string): string;
+  /** Gives the connection back, or ends it. */
   release(destroy?: boolean): void;
+  /** Listens for a broken connection. */
   on(event: 'error', listener: () => void): unknown;
+  /** Stops listening. */
   off(event: 'error', listener: () => void): unknown;
 }
 
 /** What we use of a `pg` pool. */
 export interface PostgresPool {
+  /** Its connections, idle or not. */
   readonly totalCount: number;
+  /** Whether it is being closed. */
   readonly ending?: boolean;
+  /** Borrows a connection. */
   connect(): Promise<PostgresConnection>;
+  /** Listens for an idle connection that breaks. */
   on(event: 'error', listener: () => void): unknown;
+  /** Tells whether the application listens for that itself. */
   listenerCount(event: 'error'): number;
 }
 

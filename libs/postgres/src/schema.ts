@@ -8,7 +8,10 @@ export interface PostgresTableOptions {
    * @defaultValue by the connection's `search_path`
    */
   readonly schema?: string;
-  /** @defaultValue 'nest_security_' */
+  /**
+   * Goes before each table's name.
+   * @defaultValue 'nest_security_'
+   */
   readonly tablePrefix?: string;
 }
 

@@ -4,7 +4,9 @@ import { type EngineCall, lockLost, randomSecret, type StoreEngine, storeFull } 
 export interface RedisClient {
   /** Not called. It tells ioredis from node-redis, whose `eval` takes other arguments. */
   readonly defineCommand: unknown;
+  /** `GET`. */
   get(key: string): Promise<string | null>;
+  /** `EVAL`, for all that must be atomic. */
   eval(script: string, keyCount: number, ...keysAndArguments: (string | number)[]): Promise<unknown>;
 }
 

@@ -24,7 +24,9 @@ export interface SecurityWebOptions {
    * a certificate is public, so whoever can send this header can claim any.
    */
   readonly clientCertificateHeader?: string;
+  /** Which unusual requests reach a chain. */
   readonly firewall?: FirewallOptions;
+  /** Where messages have their token. */
   readonly microservices?: MicroserviceOptions;
   /**
    * Nest context types that we let through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or

@@ -17,13 +17,17 @@ import {
 
 /** Options of {@link mockUser}. Give `roles` or `authorities`. */
 export interface MockUserOptions {
-  /** @defaultValue 'user' */
+  /**
+   * The user's name.
+   * @defaultValue 'user'
+   */
   readonly username?: string;
   /**
    * Each gets `ROLE_`.
    * @defaultValue `['USER']`
    */
   readonly roles?: readonly string[];
+  /** Taken as they are, with no prefix. */
   readonly authorities?: readonly string[];
 }
 
@@ -31,7 +35,10 @@ export interface MockUserOptions {
 export interface MockTokenOptions {
   /** On top of `{ sub: 'user', scope: 'read' }`. */
   readonly claims?: Claims;
-  /** @defaultValue `SCOPE_x` for each scope */
+  /**
+   * In place of those from the scopes.
+   * @defaultValue `SCOPE_x` for each scope
+   */
   readonly authorities?: readonly string[];
 }
 
@@ -39,9 +46,15 @@ export interface MockTokenOptions {
 export interface MockLoginOptions {
   /** On top of `{ sub: 'user' }`. */
   readonly claims?: Claims;
-  /** @defaultValue `OIDC_USER` or `OAUTH2_USER`, and `SCOPE_read` */
+  /**
+   * In place of the usual ones.
+   * @defaultValue `OIDC_USER` or `OAUTH2_USER`, and `SCOPE_read`
+   */
   readonly authorities?: readonly string[];
-  /** @defaultValue 'test' */
+  /**
+   * The registration that the user logged in through.
+   * @defaultValue 'test'
+   */
   readonly registrationId?: string;
 }
 

@@ -5,15 +5,24 @@ import { newCsrfToken, type SecurityExchange, type SecurityFilter } from 'nest-s
 
 /** Tokens that the manager gives out in place of real ones. */
 export interface MockAuthorizedClient {
-  /** @defaultValue 'access-token' */
+  /**
+   * The token's value.
+   * @defaultValue 'access-token'
+   */
   readonly accessToken?: string;
-  /** @defaultValue `['read']` */
+  /**
+   * The token's scopes.
+   * @defaultValue `['read']`
+   */
   readonly scopes?: readonly string[];
 }
 
 /** What a request is taken to have. */
 export interface MockRequest {
-  /** @defaultValue whoever the chain finds */
+  /**
+   * The caller.
+   * @defaultValue whoever the chain finds
+   */
   readonly as?: Authentication;
   /** A valid CSRF token, or a wrong one. Every caller but one with a bearer token counts as a browser, and so needs it. */
   readonly csrf?: boolean | 'invalid';

@@ -58,6 +58,7 @@ class Mocks extends TestConfigurer {
 /** Lets `mockHeaders` count. Import it beside your application's module, in tests only. Your rules stay as they are. */
 @Module({ providers: [{ provide: TestConfigurer, useClass: Mocks }] })
 export class SecurityTestingModule {
+  /** The same, with test issuers. */
   static forRoot(options: SecurityTestingOptions): DynamicModule {
     checkOptions(schema, options, 'SecurityTestingModule.forRoot');
     return { module: SecurityTestingModule, providers: [{ provide: OPTIONS, useValue: options }] };

@@ -5,7 +5,9 @@ import type { Awaitable, RecordKind, SecurityStore } from 'nest-security/securit
 
 /** One demand on a store. `run` rejects if it is not met. */
 export interface StoreContractCase {
+  /** A title for the test. */
   readonly name: string;
+  /** The test's body. */
   readonly run: () => Promise<void>;
 }
 

@@ -31,6 +31,7 @@ const schema = option.object<TestIssuerOptions>({
  * ```
  */
 export class TestIssuer {
+  /** Its tokens' `iss`. */
   readonly issuerUri: string;
   readonly #audience: string | undefined;
   readonly #jwkSetUri: string;
@@ -46,7 +47,10 @@ export class TestIssuer {
     });
   }
 
-  /** @param claims - on top of `iss`, `aud`, `sub: 'user'`, `scope: 'read'` (not beside `scp`), and a life of an hour. `undefined` removes one. */
+  /**
+   * Signs a token.
+   * @param claims - on top of `iss`, `aud`, `sub: 'user'`, `scope: 'read'` (not beside `scp`), and a life of an hour. `undefined` removes one.
+   */
   async token(claims: Claims = {}): Promise<string> {
     const iat = Math.floor(Date.now() / 1000);
     const scope = claims.scp === undefined ? 'read' : undefined;

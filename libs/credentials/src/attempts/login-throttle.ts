@@ -11,7 +11,10 @@ import type { LoginThrottleOptions } from './throttle-options.js';
 
 /** Too many wrong passwords have been tried: 429, with `Retry-After`. */
 export class TooManyAttemptsException extends AuthenticationException {
-  constructor(readonly retryAfterSeconds: number) {
+  constructor(
+    /** Sent as `Retry-After`. */
+    readonly retryAfterSeconds: number,
+  ) {
     super('Too many failed attempts. Try again later', { status: 429, code: 'too_many_attempts' });
   }
 }

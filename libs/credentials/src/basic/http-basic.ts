@@ -14,7 +14,10 @@ import { malformedCredentials, type ThrottledPasswordAuthenticator } from '../at
 
 /** HTTP Basic (RFC 7617). The password comes with every request, and is hashed each time. */
 export interface HttpBasicOptions {
-  /** @defaultValue 'Realm' */
+  /**
+   * Sent in `WWW-Authenticate`.
+   * @defaultValue 'Realm'
+   */
   readonly realm?: string;
 }
 

@@ -30,9 +30,15 @@ export interface FormLoginOptions extends LoginOptions {
    * @defaultValue `loginPage`, or else '/login'
    */
   readonly loginProcessingUrl?: string;
-  /** @defaultValue 'username' */
+  /**
+   * The form's field for the name.
+   * @defaultValue 'username'
+   */
   readonly usernameParameter?: string;
-  /** @defaultValue 'password' */
+  /**
+   * The form's field for the password.
+   * @defaultValue 'password'
+   */
   readonly passwordParameter?: string;
 }
 

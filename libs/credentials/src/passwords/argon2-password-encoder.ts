@@ -8,11 +8,20 @@ const library = () => import('@node-rs/argon2');
 
 /** Options of an {@link Argon2PasswordEncoder}. The defaults are Spring's since 5.8. */
 export interface Argon2PasswordEncoderOptions {
-  /** @defaultValue 16384 */
+  /**
+   * The memory that one hash takes.
+   * @defaultValue 16384
+   */
   readonly memoryKiB?: number;
-  /** @defaultValue 2 */
+  /**
+   * The passes over that memory.
+   * @defaultValue 2
+   */
   readonly iterations?: number;
-  /** @defaultValue 1 */
+  /**
+   * The number of lanes.
+   * @defaultValue 1
+   */
   readonly parallelism?: number;
 }
 

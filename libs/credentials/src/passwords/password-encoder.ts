@@ -3,6 +3,7 @@ import { type Awaitable, InternalAuthenticationServiceException } from 'nest-sec
 
 /** Hashes passwords, and checks them. The built-in ones work off the event loop. */
 export abstract class PasswordEncoder {
+  /** The hash to store, with a new salt. */
   abstract encode(rawPassword: string): Awaitable<string>;
 
   /** Only `true` is a match. Throw if the stored value cannot be read: that is no wrong password. */

@@ -7,20 +7,35 @@ const derive = promisify(pbkdf2);
 
 /** Options of a {@link Pbkdf2PasswordEncoder}. A hash stores none of them. The defaults are Spring's since 5.8. */
 export interface Pbkdf2PasswordEncoderOptions {
-  /** @defaultValue 'sha256' */
+  /**
+   * The digest.
+   * @defaultValue 'sha256'
+   */
   readonly hmac?: 'sha1' | 'sha256' | 'sha512';
-  /** @defaultValue 310000 */
+  /**
+   * The rounds for one hash.
+   * @defaultValue 310000
+   */
   readonly iterations?: number;
-  /** @defaultValue 16 */
+  /**
+   * The salt's length.
+   * @defaultValue 16
+   */
   readonly saltBytes?: number;
-  /** @defaultValue 32 */
+  /**
+   * The key's length.
+   * @defaultValue 32
+   */
   readonly hashBytes?: number;
   /**
    * Added to each salt, and not stored.
    * @defaultValue none
    */
   readonly secret?: string;
-  /** @defaultValue 'hex' */
+  /**
+   * How the two are written.
+   * @defaultValue 'hex'
+   */
   readonly encoding?: 'hex' | 'base64';
 }
 

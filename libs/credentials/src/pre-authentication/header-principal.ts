@@ -9,7 +9,10 @@ export interface PreAuthenticatedOptions {
   readonly principalHeader: string;
   /** A header with a comma-separated list, whose entries become authorities. */
   readonly authoritiesHeader?: string;
-  /** @defaultValue 'ROLE_' */
+  /**
+   * Goes before each entry of that list.
+   * @defaultValue 'ROLE_'
+   */
   readonly authorityPrefix?: string;
 }
 

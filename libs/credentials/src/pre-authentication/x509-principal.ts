@@ -20,7 +20,10 @@ export abstract class X509PrincipalExtractor {
 
 /** A user by their client certificate: one that TLS has verified, or that came in `clientCertificateHeader`. */
 export interface X509Options {
-  /** @defaultValue the subject's most specific common name */
+  /**
+   * Finds the user's name in a certificate.
+   * @defaultValue the subject's most specific common name
+   */
   readonly principalExtractor?: Component<X509PrincipalExtractor> | X509PrincipalExtractor['extractPrincipal'];
 }
 

@@ -41,7 +41,10 @@ export interface TokenIssuerOptions extends Pick<SessionOptions, 'principalClass
    * @defaultValue 'self'
    */
   readonly issuer?: string;
-  /** @defaultValue the issuer */
+  /**
+   * The tokens' `aud`.
+   * @defaultValue the issuer
+   */
   readonly audience?: string;
   /**
    * Nothing can call an access token back, so this is also how long a revoked user stays in.
@@ -55,6 +58,7 @@ export interface TokenIssuerOptions extends Pick<SessionOptions, 'principalClass
   readonly refreshTokenSeconds?: number;
   /** More claims for the access token, which its holder can read. They cannot replace ours. */
   readonly claims?: (authentication: Authentication) => Awaitable<Claims>;
+  /** Updates or refuses the user at each refresh, in place of reloading the account. */
   readonly onRefresh?: Component<TokenRefreshHandler> | TokenRefreshHandler['onRefresh'];
 }
 
@@ -91,6 +95,7 @@ export const issuerOf = ({ issuer = 'self' }: TokenIssuerOptions): string => iss
 
 /** The `jwt` options that accept the application's own tokens. */
 export interface OwnTokenJwtOptions extends JwtDecoderOptions, AuthoritiesOptions {
+  /** Makes the caller that the token was issued for. */
   readonly authenticationConverter: (jwt: Jwt, standard: Authentication) => Authentication;
 }
 

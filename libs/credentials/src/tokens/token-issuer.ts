@@ -9,8 +9,11 @@ import {
 
 /** Ready to be a response's body, and so not for a log. */
 export interface IssuedTokens {
+  /** A signed JWT. */
   readonly accessToken: string;
+  /** The scheme that it is sent under. */
   readonly tokenType: 'Bearer';
+  /** The access token's life. */
   readonly expiresInSeconds: number;
   /** It works once. */
   readonly refreshToken: string;

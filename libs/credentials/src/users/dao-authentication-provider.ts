@@ -20,8 +20,12 @@ import type { UserDetails, UserDetailsService } from './user-details.js';
 
 /** Options of a {@link DaoAuthenticationProvider}. */
 export interface DaoAuthenticationProviderOptions {
+  /** Finds accounts by name. */
   readonly userDetailsService: UserDetailsService;
-  /** @defaultValue a `DelegatingPasswordEncoder` */
+  /**
+   * Checks and writes their hashes.
+   * @defaultValue a `DelegatingPasswordEncoder`
+   */
   readonly passwordEncoder?: PasswordEncoder;
 }
 

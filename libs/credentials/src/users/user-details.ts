@@ -8,13 +8,25 @@ export interface UserDetails {
   readonly password?: string | null;
   /** A role is an authority that starts with `ROLE_`. */
   readonly authorities?: readonly string[];
-  /** @defaultValue true */
+  /**
+   * With `false`, a login fails with `DisabledException`.
+   * @defaultValue true
+   */
   readonly enabled?: boolean;
-  /** @defaultValue true */
+  /**
+   * With `false`, a login fails with `LockedException`.
+   * @defaultValue true
+   */
   readonly accountNonLocked?: boolean;
-  /** @defaultValue true */
+  /**
+   * With `false`, a login fails with `AccountExpiredException`.
+   * @defaultValue true
+   */
   readonly accountNonExpired?: boolean;
-  /** @defaultValue true */
+  /**
+   * With `false`, a login fails with `CredentialsExpiredException`.
+   * @defaultValue true
+   */
   readonly credentialsNonExpired?: boolean;
 }
 

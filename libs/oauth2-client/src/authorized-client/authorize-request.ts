@@ -12,12 +12,14 @@ import { scopeSchema } from '../registration/registration-schema.js';
 
 /** Which authorized client is wanted. */
 export interface OAuth2AuthorizeRequest {
+  /** Its key in `registrations`. */
   readonly clientRegistrationId: string;
   /**
    * A name alone is a user whom no provider vouched for; for any other, give `{ name, issuer }`.
    * @defaultValue the present caller
    */
   readonly principal?: UserReference;
+  /** What this call asks for, beyond the registration. */
   readonly attributes?: OAuth2AuthorizeAttributes;
 }
 

@@ -9,6 +9,7 @@ export class OAuth2Token {
     this.#tokenValue = tokenValue;
   }
 
+  /** The token as it is sent. It is a secret. */
   get tokenValue(): string {
     return this.#tokenValue;
   }
@@ -16,12 +17,21 @@ export class OAuth2Token {
 
 /** The parts of an {@link OAuth2AccessToken}. */
 export interface OAuth2AccessTokenInit {
+  /** The token as it is sent. */
   readonly tokenValue: string;
+  /** When it stops working. */
   readonly expiresAt: Date;
-  /** @defaultValue now */
+  /**
+   * When its life began.
+   * @defaultValue now
+   */
   readonly issuedAt?: Date;
-  /** @defaultValue 'Bearer' */
+  /**
+   * The scheme that it is sent under.
+   * @defaultValue 'Bearer'
+   */
   readonly tokenType?: 'Bearer' | 'DPoP';
+  /** Those that were granted. */
   readonly scopes?: readonly string[];
 }
 
@@ -29,8 +39,11 @@ export interface OAuth2AccessTokenInit {
 export class OAuth2AccessToken extends OAuth2Token {
   /** A `DPoP` token needs a proof with each call, which `createOAuth2Fetch` and the axios interceptor add. */
   readonly tokenType: 'Bearer' | 'DPoP';
+  /** When we got it. */
   readonly issuedAt: Date;
+  /** By the provider's word, or else by `assumedLifetimeSeconds`. */
   readonly expiresAt: Date;
+  /** Those that were granted. */
   readonly scopes: readonly string[];
 
   constructor({
@@ -50,19 +63,27 @@ export class OAuth2AccessToken extends OAuth2Token {
 
 /** The parts of an {@link OAuth2AuthorizedClient}. */
 export interface OAuth2AuthorizedClientInit {
+  /** The client that the tokens were issued to. */
   readonly clientRegistration: ClientRegistration;
+  /** Whom they are for, unless it is the application itself. */
   readonly principalName?: string;
+  /** For outbound calls. */
   readonly accessToken: OAuth2AccessToken;
+  /** Renews the access token. */
   readonly refreshToken?: OAuth2Token;
+  /** The other members of the provider's reply. */
   readonly additionalParameters?: Claims;
 }
 
 /** A registration, with the tokens that it holds for someone. It is safe to log. */
 export class OAuth2AuthorizedClient {
+  /** The client that the tokens were issued to. */
   readonly clientRegistration: ClientRegistration;
   /** `undefined` if the tokens are the application's, or an anonymous visitor's. */
   readonly principalName: string | undefined;
+  /** For outbound calls. */
   readonly accessToken: OAuth2AccessToken;
+  /** Leave its use to the manager, or a rotation may log the user out. */
   readonly refreshToken: OAuth2Token | undefined;
   readonly #additionalParameters: Claims;
 

@@ -21,6 +21,7 @@ export interface ClientAuthorizationExceptionOptions {
 
 /** The client got no token, or its token was refused. `code` is the provider's OAuth code, if it gave one. */
 export class ClientAuthorizationException extends SecurityException {
+  /** Whose token it was to be. */
   readonly clientRegistrationId: string;
   /** The provider's own text, cleared of the request's secrets. Escape it wherever it is shown. */
   readonly description: string | undefined;

@@ -14,7 +14,9 @@ export const RESERVED_PARAMETERS = [
 
 /** A browser's trip to a provider, under way. It is plain JSON, and holds secrets. */
 export interface OAuth2AuthorizationRequest {
+  /** The key under which it is to be found again, once. */
   readonly state: string;
+  /** Whose provider the browser went to. */
   readonly clientRegistrationId: string;
   /** Whether the provider posts its answer. That comes from another site, so without `SameSite=Lax` cookies. */
   readonly isFormPost: boolean;

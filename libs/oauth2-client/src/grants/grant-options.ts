@@ -27,8 +27,12 @@ export type OAuth2Parameters = Readonly<Record<string, string | readonly string[
 
 /** A token to give in exchange. */
 export interface ExchangeToken {
+  /** Its value. */
   readonly token: string;
-  /** @defaultValue 'urn:ietf:params:oauth:token-type:access_token' */
+  /**
+   * Its type, as RFC 8693 names them.
+   * @defaultValue 'urn:ietf:params:oauth:token-type:access_token'
+   */
   readonly tokenType?: string;
 }
 
@@ -40,10 +44,15 @@ export interface OAuth2AuthorizeAttributes {
   readonly audience?: string | readonly string[];
   /** In place of the registration's. */
   readonly resource?: string | readonly string[];
+  /** For the `password` grant. */
   readonly username?: string;
+  /** For the `password` grant. It is never stored. */
   readonly password?: string;
+  /** For JWT bearer, in place of the caller's token. */
   readonly assertion?: string;
+  /** For token exchange, in place of the caller's token. */
   readonly subjectToken?: string | ExchangeToken;
+  /** For token exchange: who acts for the subject. */
   readonly actorToken?: string | ExchangeToken;
   /** Anything else is for your own functions and providers. */
   readonly [name: string]: unknown;
@@ -51,9 +60,11 @@ export interface OAuth2AuthorizeAttributes {
 
 /** For whom, and for what, a token is wanted. */
 export interface OAuth2GrantContext {
+  /** The client that asks. */
   readonly clientRegistration: ClientRegistration;
   /** `undefined` for an anonymous caller, outside a request, and for `client_credentials`. */
   readonly principal: Authentication | undefined;
+  /** What the call asks for, beyond the registration. */
   readonly attributes: OAuth2AuthorizeAttributes;
 }
 

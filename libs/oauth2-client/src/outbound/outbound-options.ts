@@ -11,15 +11,19 @@ import type { OAuth2AuthorizeAttributes } from '../grants/grant-options.js';
 
 /** What one outbound call may say for itself. */
 export interface OAuth2CallOptions {
+  /** The registration whose token the call gets. */
   readonly clientRegistrationId?: string;
   /** In place of all the others. It is renewed if it is due. */
   readonly authorizedClient?: OAuth2AuthorizedClient;
+  /** Whom the token is for, in place of the present caller. */
   readonly principal?: UserReference;
+  /** What this call asks for, beyond the registration. */
   readonly attributes?: OAuth2AuthorizeAttributes;
 }
 
 /** An outbound call, as resolvers see it. */
 export interface OutboundRequest {
+  /** Where it goes. */
   readonly url: URL;
   /** In capitals. */
   readonly method: string;
@@ -36,8 +40,12 @@ export interface OAuth2OutboundOptions {
   readonly clientRegistrationId?: string;
   /** The only origins that get a token, such as `https://orders.internal`. The login's token goes to no other. */
   readonly origins?: readonly string[];
+  /** Picks the registration for each call. */
   readonly clientRegistrationIdResolver?: (request: OutboundRequest) => Awaitable<string | undefined>;
-  /** @defaultValue the present caller */
+  /**
+   * Picks whom each call's token is for.
+   * @defaultValue the present caller
+   */
   readonly principalResolver?: (request: OutboundRequest) => Awaitable<UserReference | undefined>;
   /** Called beside the application's own, for these calls alone. */
   readonly authorizationFailureHandler?: OAuth2AuthorizationFailureHandler['onAuthorizationFailure'];

@@ -15,20 +15,28 @@ export interface ProviderDetails extends Pick<
   JwtDecoderOptions,
   'additionalIssuers' | 'allowedTenants' | 'jwsAlgorithms' | 'clockSkewSeconds'
 > {
+  /** The provider's `iss`, and where discovery starts. */
   readonly issuerUri?: string;
   /** Where the provider's metadata is, if not at the issuer's well-known locations. */
   readonly discoveryUri?: string;
+  /** Where a browser is sent to authorize. */
   readonly authorizationUri?: string;
+  /** The token endpoint. */
   readonly tokenUri?: string;
+  /** UserInfo, or with plain OAuth2 the endpoint that describes the user. */
   readonly userInfoUri?: string;
   /**
    * The attribute that names a user who logs in. It must be one that the user cannot change.
    * @defaultValue 'sub'
    */
   readonly userNameAttribute?: string;
+  /** The keys of its ID tokens. */
   readonly jwkSetUri?: string;
+  /** The revocation endpoint (RFC 7009). */
   readonly revocationUri?: string;
+  /** For `pushedAuthorizationRequests`. */
   readonly pushedAuthorizationRequestUri?: string;
+  /** For `providerLogout`. */
   readonly endSessionUri?: string;
   /** For a logout endpoint that is not OpenID Connect's: its name for the URL to come back to. It gets no ID token. */
   readonly postLogoutRedirectParameter?: string;
@@ -49,9 +57,15 @@ export type ClientAuthenticationMethod =
 export interface ClientAssertionOptions {
   /** For `private_key_jwt`: PEM, a JWK or a KeyObject. */
   readonly privateKey?: string | Uint8Array | KeyObject | object;
-  /** @defaultValue the JWK's own, or none */
+  /**
+   * The key's id at the provider.
+   * @defaultValue the JWK's own, or none
+   */
   readonly kid?: string;
-  /** @defaultValue RS256, Ed25519 or the curve's */
+  /**
+   * What the JWT is signed with.
+   * @defaultValue RS256, Ed25519 or the curve's
+   */
   readonly algorithm?: JwsAlgorithm;
   /** More header parameters, such as the `x5t#S256` that Entra ID asks for. */
   readonly headers?: Claims;
@@ -61,6 +75,7 @@ export interface ClientAssertionOptions {
 
 /** What the function form of `authorizationParameters`, and the customizer, get to see. */
 export interface AuthorizationRequestContext {
+  /** The one whose provider the browser goes to. */
   readonly clientRegistration: ClientRegistration;
   /** The request that starts the trip. Its parameters are the caller's own text. */
   readonly request: SecurityRequest;
@@ -68,23 +83,30 @@ export interface AuthorizationRequestContext {
 
 /** This application as a client of one provider. */
 export interface ClientRegistrationOptions extends GrantOptions {
+  /** Its details, or `'google'`, `'github'`, `'facebook'` or `'apple'`. */
   readonly provider: ProviderDetails | ProviderName;
+  /** As the provider assigned it. */
   readonly clientId: string;
   /** A function is asked at each call to the provider, so a secret can be rotated, or signed on demand. */
   readonly clientSecret?: string | (() => Awaitable<string>);
-  /** @defaultValue `private_key_jwt` with a private key, `client_secret_basic` with a secret, otherwise `none` */
+  /**
+   * How the client proves itself to the provider.
+   * @defaultValue `private_key_jwt` with a private key, `client_secret_basic` with a secret, otherwise `none`
+   */
   readonly clientAuthenticationMethod?: ClientAuthenticationMethod;
   /**
    * With `false`, `client_secret_basic` sends the id and secret as they are, for providers that do not decode them.
    * @defaultValue true
    */
   readonly encodeBasicCredentials?: boolean;
+  /** The key and contents of the client's JWT. */
   readonly clientAssertion?: ClientAssertionOptions;
   /**
    * One of {@link AuthorizationGrantType}, or that of a provider in `authorizedClientProviders`.
    * @defaultValue 'authorization_code'
    */
   readonly authorizationGrantType?: string;
+  /** The scopes to ask for. With `openid`, a login is by OpenID Connect. */
   readonly scope?: readonly string[];
   /** The API that the token is for, as Auth0 and token exchange name it. */
   readonly audience?: string | readonly string[];
@@ -135,6 +157,7 @@ export interface ClientRegistrationOptions extends GrantOptions {
 
 /** A registration with its defaults filled in. Its JSON and its printed form leave out whatever may hold a secret. */
 export interface ClientRegistration extends ClientRegistrationOptions {
+  /** Its key in `registrations`. */
   readonly registrationId: string;
   readonly provider: ProviderDetails;
   readonly clientAuthenticationMethod: ClientAuthenticationMethod;

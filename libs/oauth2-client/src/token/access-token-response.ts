@@ -4,14 +4,27 @@ import type { OAuth2TokenRequestContext } from '../grants/grant-options.js';
 
 /** What a token endpoint answered. */
 export interface OAuth2AccessTokenResponse {
+  /** The token as it is sent. */
   readonly accessToken: string;
-  /** @defaultValue 'Bearer' */
+  /**
+   * The scheme that it is sent under.
+   * @defaultValue 'Bearer'
+   */
   readonly tokenType?: 'Bearer' | 'DPoP';
-  /** @defaultValue `assumedLifetimeSeconds` */
+  /**
+   * Its life, from now.
+   * @defaultValue `assumedLifetimeSeconds`
+   */
   readonly expiresInSeconds?: number;
-  /** @defaultValue those asked for, or at a refresh those from before */
+  /**
+   * Those that were granted.
+   * @defaultValue those asked for, or at a refresh those from before
+   */
   readonly scopes?: readonly string[];
-  /** @defaultValue at a refresh, the one from before */
+  /**
+   * Renews the access token.
+   * @defaultValue at a refresh, the one from before
+   */
   readonly refreshToken?: string;
   /** The reply's other members, such as `id_token`. */
   readonly additionalParameters?: Claims;
@@ -19,8 +32,11 @@ export interface OAuth2AccessTokenResponse {
 
 /** A token request that is ready to be sent, but for the client's authentication. */
 export interface OAuth2GrantRequest extends OAuth2TokenRequestContext {
+  /** Where it goes. */
   readonly tokenUri: string;
+  /** Its form body, which holds secrets. */
   readonly parameters: URLSearchParams;
+  /** Those of `tokenHeaders`. */
   readonly headers: Readonly<Record<string, string>>;
 }
 

@@ -6,7 +6,10 @@ import { isJsonObject } from '../provider/provider-http.js';
 export interface AuthoritiesClaim {
   /** A string is one literal key, dots and all. A list is a path into nested claims. */
   readonly claim: string | readonly string[];
-  /** @defaultValue 'SCOPE_' */
+  /**
+   * Goes before each value.
+   * @defaultValue 'SCOPE_'
+   */
   readonly prefix?: string;
   /**
    * Splits a claim that is one string. The entries of a list are taken whole.

@@ -16,6 +16,7 @@ import {
 
 /** Public keys, ready to be served as JSON. */
 export interface JwkSet {
+  /** Each is a JWK. */
   readonly keys: readonly Claims[];
 }
 
@@ -43,9 +44,15 @@ export interface JwtEncoderKey {
   readonly publicKey?: string | Uint8Array | KeyObject | object;
   /** For HMAC, at least 32 bytes. */
   readonly secret?: string | Uint8Array;
-  /** @defaultValue the JWK's own, or else the key's RFC 7638 thumbprint; none for a secret */
+  /**
+   * The key's id, in tokens and in the JWK set.
+   * @defaultValue the JWK's own, or else the key's RFC 7638 thumbprint; none for a secret
+   */
   readonly kid?: string;
-  /** @defaultValue RS256, HS256, EdDSA or the curve's */
+  /**
+   * What it signs with.
+   * @defaultValue RS256, HS256, EdDSA or the curve's
+   */
   readonly algorithm?: JwsAlgorithm;
 }
 
@@ -81,7 +88,8 @@ const keySchema = option.object<JwtEncoderKey>(
 );
 
 /**
- * @throws {@link SecurityConfigurationError} for a key that cannot be used.
+ * Makes an encoder that signs with the first of these keys, and publishes all the public ones.
+ * * @throws {@link SecurityConfigurationError} for a key that cannot be used.
  * @example
  * ```ts
  * const encoder = createJwtEncoder({ keys: [{ privateKey: process.env.SIGNING_KEY }] });

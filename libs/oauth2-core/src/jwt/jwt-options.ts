@@ -25,6 +25,7 @@ export interface JwtDecoderOptions {
   readonly issuerUri?: string;
   /** Where the provider's metadata is, if not at the issuer's well-known locations. */
   readonly discoveryUri?: string;
+  /** Where the keys are, in place of discovery. */
   readonly jwkSetUri?: string;
   /** PEM, a certificate, a JWK or a JWK set. */
   readonly publicKey?: string | Uint8Array | KeyObject | object;
@@ -43,7 +44,10 @@ export interface JwtDecoderOptions {
   readonly additionalIssuers?: readonly string[];
   /** The `tid` claims to accept. Required when the issuer has `{tenantid}` in it, as Entra ID's shared endpoints do. */
   readonly allowedTenants?: readonly string[] | 'any';
-  /** @defaultValue all that the keys are made for */
+  /**
+   * A token signed by any other is refused.
+   * @defaultValue all that the keys are made for
+   */
   readonly jwsAlgorithms?: readonly JwsAlgorithm[];
   /**
    * How far the provider's clock may be from ours. An expired token is accepted for this long.
@@ -68,7 +72,9 @@ export interface JwtDecoderOptions {
   readonly requiredClaims?: Readonly<
     Record<string, string | number | boolean | readonly (string | number | boolean | null)[]>
   >;
+  /** Changes the claims of a token whose signature holds, before they are checked. */
   readonly claimSetConverter?: Component<ClaimSetConverter> | ClaimSetConverter['convert'];
+  /** Checks of your own, run on every request. Only `true` accepts. */
   readonly validators?: readonly (Component<JwtValidator> | JwtValidator['validate'])[];
 }
 

@@ -3,13 +3,17 @@ export type Claims = Readonly<Record<string, unknown>>;
 
 /** The parts of a {@link Jwt}. */
 export interface JwtInit {
+  /** The token as it was sent. */
   readonly tokenValue: string;
+  /** The JOSE header. */
   readonly headers?: Claims;
+  /** The payload. */
   readonly claims: Claims;
 }
 
 /** A verified token, and the principal of the caller who sent it. Its JSON and its printed form leave the token out. */
 export class Jwt {
+  /** The JOSE header. */
   readonly headers: Claims;
   /** `aud` is a list, and `exp`, `nbf` and `iat` are seconds since the epoch. */
   readonly claims: Claims;
@@ -21,6 +25,7 @@ export class Jwt {
     this.claims = frozen(claims);
   }
 
+  /** The token as it was sent. It is a secret. */
   get tokenValue(): string {
     return this.#tokenValue;
   }

@@ -6,8 +6,11 @@ import type { OAuth2User, OAuth2UserInit } from './oauth2-user.js';
 export interface OAuth2AuthenticationTokenInit<Principal> {
   /** It gives the name and the authorities. */
   readonly principal: Principal;
+  /** The registration that the user logged in through. */
   readonly authorizedClientRegistrationId: string;
+  /** The provider that vouches for the user. */
   readonly issuer?: string;
+  /** For a login by OpenID Connect. */
   readonly idToken?: Jwt;
 }
 
@@ -15,6 +18,7 @@ export interface OAuth2AuthenticationTokenInit<Principal> {
 export class OAuth2AuthenticationToken<
   Principal extends OAuth2UserInit = OAuth2User,
 > extends Authentication<Principal> {
+  /** The registration that the user logged in through. */
   readonly authorizedClientRegistrationId: string;
   /** Set if the login was by OpenID Connect. A refresh may replace it. */
   readonly idToken: Jwt | undefined;

@@ -2,8 +2,11 @@ import type { Claims, Jwt } from 'nest-security/oauth2-core';
 
 /** The parts of an {@link OAuth2User}. */
 export interface OAuth2UserInit {
+  /** Names the user at their provider. */
   readonly name: string;
+  /** What the user is granted. */
   readonly authorities?: readonly string[];
+  /** What the provider said of the user. */
   readonly attributes?: Claims;
 }
 
@@ -11,6 +14,7 @@ export interface OAuth2UserInit {
 export class OAuth2User {
   /** Unique at its provider only: see `Authentication.issuer`. */
   readonly name: string;
+  /** What the user is granted. */
   readonly authorities: readonly string[];
   /** What the provider says of the user. */
   readonly attributes: Claims;
@@ -24,11 +28,13 @@ export class OAuth2User {
 
 /** The parts of an {@link OidcUser}. */
 export interface OidcUserInit extends OAuth2UserInit {
+  /** A verified one. */
   readonly idToken: Jwt;
 }
 
 /** A user who logged in by OpenID Connect. The attributes are UserInfo's claims, and on top of those the ID token's. */
 export class OidcUser extends OAuth2User {
+  /** It has been verified. */
   readonly idToken: Jwt;
 
   constructor(init: OidcUserInit) {

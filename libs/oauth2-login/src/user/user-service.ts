@@ -5,9 +5,11 @@ import type { OAuth2User, OAuth2UserInit } from './oauth2-user.js';
 
 /** What a provider gave at a login, or at a refresh that brought a new ID token. */
 export interface OAuth2UserRequest {
+  /** The one that the user logs in through. */
   readonly clientRegistration: ClientRegistration;
   /** Who vouches for the user. Look an account up by this together with the user's name. */
   readonly issuer: string;
+  /** For calls to the provider as this user. */
   readonly accessToken: OAuth2AccessToken;
   /** Verified. `undefined` for plain OAuth2. */
   readonly idToken: Jwt | undefined;

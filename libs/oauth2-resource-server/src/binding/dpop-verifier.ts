@@ -14,7 +14,10 @@ export interface DpopOptions {
    * @defaultValue false
    */
   readonly required?: boolean;
-  /** @defaultValue every public-key algorithm */
+  /**
+   * What a proof may be signed with.
+   * @defaultValue every public-key algorithm
+   */
   readonly algorithms?: readonly JwsAlgorithm[];
   /**
    * How far a proof's `iat` may be from our clock, either way. Proofs are remembered for as long.

@@ -32,6 +32,7 @@ export class BearerTokenAuthentication extends Authentication<OAuth2Introspectio
     super({ name, principal, authorities, authenticated: true, issuer: typeof iss === 'string' ? iss : undefined });
   }
 
+  /** What the provider said of the token. */
   get attributes(): Claims {
     return this.principal.attributes;
   }

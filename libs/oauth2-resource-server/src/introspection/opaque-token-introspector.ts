@@ -5,6 +5,7 @@ import type { Awaitable } from 'nest-security/security-core';
 export interface IntrospectionClient {
   /** @throws {@link InvalidBearerTokenException} unless the token is active. */
   introspect(token: string): Promise<Claims>;
+  /** The UserInfo endpoint's reply for this token. */
   userInfo(token: string): Promise<Claims>;
 }
 

@@ -10,6 +10,7 @@ import type { OpaqueTokenIntrospector } from './opaque-token-introspector.js';
 
 /** How tokens are introspected (RFC 7662), and what they make of their caller. */
 export interface OpaqueTokenOptions extends AuthoritiesOptions {
+  /** The provider's introspection endpoint. */
   readonly introspectionUri?: string;
   /** A reply's `iss`, if it has one, must be this. Endpoints that are not named are found from here by discovery. */
   readonly issuerUri?: string;
@@ -19,8 +20,12 @@ export interface OpaqueTokenOptions extends AuthoritiesOptions {
   readonly userInfoUri?: string;
   /** This API's own client at the provider. */
   readonly clientId?: string;
+  /** That client's secret. */
   readonly clientSecret?: string;
-  /** @defaultValue 'client_secret_basic' */
+  /**
+   * How the two are sent.
+   * @defaultValue 'client_secret_basic'
+   */
   readonly clientAuthenticationMethod?: 'client_secret_basic' | 'client_secret_post';
   /**
    * A reply's `aud` must have one of these. With `'any'`, a token that the provider issued for another API is accepted.
@@ -47,7 +52,9 @@ export interface OpaqueTokenOptions extends AuthoritiesOptions {
    * @defaultValue 'sub'
    */
   readonly principalClaimName?: string;
+  /** Finds out about a token in our place. */
   readonly introspector?: Component<OpaqueTokenIntrospector> | OpaqueTokenIntrospector['introspect'];
+  /** Makes the `Authentication`, from the principal and the one that we would have made. */
   readonly authenticationConverter?:
     Component<OpaqueTokenAuthenticationConverter> | OpaqueTokenAuthenticationConverter['convert'];
 }

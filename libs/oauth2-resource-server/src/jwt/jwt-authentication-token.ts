@@ -7,6 +7,7 @@ export class JwtAuthenticationToken extends Authentication<Jwt> {
     super({ name, principal: jwt, authorities, authenticated: true, issuer: jwt.issuer });
   }
 
+  /** The same as `principal`. */
   get token(): Jwt {
     return this.principal;
   }

@@ -15,6 +15,7 @@ export interface JwtOptions extends JwtDecoderOptions, AuthoritiesOptions {
    * @defaultValue 'sub'
    */
   readonly principalClaimName?: string;
+  /** Makes the `Authentication`, from the token and the one that we would have made. */
   readonly authenticationConverter?: Component<JwtAuthenticationConverter> | JwtAuthenticationConverter['convert'];
 }
 

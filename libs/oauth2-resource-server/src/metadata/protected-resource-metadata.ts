@@ -13,9 +13,14 @@ export interface ProtectedResourceMetadataOptions {
    * @defaultValue `baseUrl`, or the origin that the request asked for
    */
   readonly resource?: string;
-  /** @defaultValue the `issuerUri` of `jwt` and `opaqueToken`. Tenants are never listed unasked. */
+  /**
+   * The issuers that clients may use.
+   * @defaultValue the `issuerUri` of `jwt` and `opaqueToken`. Tenants are never listed unasked.
+   */
   readonly authorizationServers?: readonly string[];
+  /** The scopes that clients may ask for. */
   readonly scopesSupported?: readonly string[];
+  /** For people to read. */
   readonly resourceName?: string;
   /** More members, by their names in the document. */
   readonly additionalMetadata?: Claims;

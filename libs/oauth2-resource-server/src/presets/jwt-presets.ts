@@ -8,6 +8,7 @@ export interface KeycloakPresetOptions {
   readonly url: string;
   /** Where this application reaches the server, if not at `url`. */
   readonly internalUrl?: string;
+  /** The realm's name. */
   readonly realm: string;
   /** This API's client: the audience, and the client whose roles count. */
   readonly clientId: string;
@@ -24,7 +25,10 @@ export interface EntraIdPresetOptions {
    * @defaultValue `api://<clientId>`
    */
   readonly applicationIdUri?: string;
-  /** @defaultValue 'https://login.microsoftonline.com' */
+  /**
+   * For a national cloud.
+   * @defaultValue 'https://login.microsoftonline.com'
+   */
   readonly authorityUrl?: string;
 }
 
@@ -40,8 +44,12 @@ export interface Auth0PresetOptions {
 export interface OktaPresetOptions {
   /** Such as `acme.okta.com`. */
   readonly domain: string;
-  /** @defaultValue 'default' */
+  /**
+   * The custom authorization server that issues the tokens.
+   * @defaultValue 'default'
+   */
   readonly authorizationServerId?: string;
+  /** That server's audience, such as `api://default`. */
   readonly audiences: readonly string[];
 }
 
@@ -57,6 +65,7 @@ export interface CognitoPresetOptions {
 export interface AdfsPresetOptions {
   /** Such as `fs.acme.example`. */
   readonly domain: string;
+  /** The identifiers of this API's relying party. */
   readonly audiences: readonly string[];
 }
 

@@ -11,7 +11,9 @@ import { type JwtOptions, jwtSchema } from '../jwt/jwt-options.js';
 
 /** How one provider's tokens are checked. With both, a token that has the form of a JWT goes to `jwt`. */
 export interface TenantOptions {
+  /** For tokens that we verify by their signature. */
   readonly jwt?: JwtOptions;
+  /** For tokens that the provider is asked about. */
   readonly opaqueToken?: OpaqueTokenOptions;
 }
 

@@ -3,6 +3,7 @@ import type { Authentication } from './authentication.js';
 
 /** Verifies one kind of credentials. */
 export abstract class AuthenticationProvider {
+  /** Whether `authenticate` is to be asked about this token. */
   abstract supports(token: Authentication): boolean;
   /**
    * @returns `undefined` to let the next provider try.

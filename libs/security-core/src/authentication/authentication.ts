@@ -1,14 +1,27 @@
 /** The parts of an {@link Authentication}. */
 export interface AuthenticationInit<Principal = unknown> {
-  /** @defaultValue the principal if it is a string, otherwise `''` */
+  /**
+   * Names the caller.
+   * @defaultValue the principal if it is a string, otherwise `''`
+   */
   readonly name?: string;
-  /** @defaultValue the name */
+  /**
+   * The caller as handlers see it.
+   * @defaultValue the name
+   */
   readonly principal?: Principal;
+  /** What the caller is granted. */
   readonly authorities?: readonly string[];
-  /** @defaultValue false */
+  /**
+   * Set it only once the credentials have been checked.
+   * @defaultValue false
+   */
   readonly authenticated?: boolean;
+  /** The proof, such as a password. It is never printed. */
   readonly credentials?: unknown;
+  /** Whatever else a mechanism knows of the request. */
   readonly details?: unknown;
+  /** Who vouches for the name. */
   readonly issuer?: string;
 }
 
@@ -22,9 +35,11 @@ export interface AuthenticationInit<Principal = unknown> {
  * ```
  */
 export class Authentication<Principal = unknown> {
+  /** Names the caller among those of one `issuer`. */
   readonly name: string;
   /** The user, in whatever form the mechanism knows them. It is also `request.user`. */
   readonly principal: Principal;
+  /** What the caller is granted, such as `ROLE_ADMIN` or `SCOPE_read`. */
   readonly authorities: readonly string[];
   /** True once a provider has vouched for it. False for the anonymous caller. */
   readonly authenticated: boolean;

@@ -18,7 +18,10 @@ type Failure = AuthenticationException | undefined;
 export interface ProviderManagerOptions {
   /** Asked when no provider gives a result. */
   readonly parent?: AuthenticationManager;
-  /** @defaultValue true */
+  /**
+   * Drops the credentials from the result.
+   * @defaultValue true
+   */
   readonly eraseCredentials?: boolean;
   /** Where success and failure are published, once for each attempt. */
   readonly events?: SecurityEvents;

@@ -12,6 +12,7 @@ export interface AccessRequirement {
 
 /** The caller may not do this: 403. Thrown anywhere in a request, it asks an anonymous caller to authenticate. */
 export class AccessDeniedException extends SecurityException {
+  /** What the caller lacks, as far as a challenge can ask for it. */
   readonly requirement: AccessRequirement;
 
   constructor(

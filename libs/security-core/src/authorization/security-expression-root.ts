@@ -7,21 +7,33 @@ import { authenticatedWithin } from './step-up.js';
 
 /** The caller, and the functions of the expression language: for a rule that is a function, and `#root` for a bean. */
 export interface SecurityExpressionRoot {
+  /** The caller, who may be anonymous. */
   readonly authentication: Authentication;
+  /** The same as `authentication.principal`. */
   readonly principal: unknown;
+  /** Whether the caller has it, directly or by `roleHierarchy`. */
   readonly hasAuthority: (authority: string) => boolean;
+  /** `hasAuthority` for at least one. */
   readonly hasAnyAuthority: (...authorities: string[]) => boolean;
+  /** `hasAuthority` for each. */
   readonly hasAllAuthorities: (...authorities: string[]) => boolean;
+  /** `hasRole('ADMIN')` asks for `ROLE_ADMIN`. */
   readonly hasRole: (role: string) => boolean;
+  /** `hasRole` for at least one. */
   readonly hasAnyRole: (...roles: string[]) => boolean;
+  /** `hasRole` for each. */
   readonly hasAllRoles: (...roles: string[]) => boolean;
+  /** `hasScope('read')` asks for `SCOPE_read`. */
   readonly hasScope: (scope: string) => boolean;
+  /** `hasScope` for at least one. */
   readonly hasAnyScope: (...scopes: string[]) => boolean;
   /** Whether the login's `acr` is one of these. */
   readonly hasAcr: (...values: string[]) => boolean;
   /** Whether the login's `auth_time` is at most this long ago. */
   readonly authenticatedWithin: (seconds: number) => boolean;
+  /** False for an anonymous caller. */
   readonly isAuthenticated: () => boolean;
+  /** Whether no mechanism has authenticated the caller. */
   readonly isAnonymous: () => boolean;
   /** Return or await the answer. If it is a promise and the rule does neither, the rule denies. */
   readonly hasPermission: (

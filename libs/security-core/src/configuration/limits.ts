@@ -7,9 +7,15 @@ export interface SecurityLimits {
    * @defaultValue 32768
    */
   readonly tokenBytes?: number;
-  /** @defaultValue 1048576 */
+  /**
+   * The size of a provider's reply.
+   * @defaultValue 1048576
+   */
   readonly providerReplyBytes?: number;
-  /** @defaultValue 100 */
+  /**
+   * The keys in one JWK set.
+   * @defaultValue 100
+   */
   readonly keysPerSet?: number;
   /**
    * How long fetched keys count as current, and so how long a withdrawn key may still verify tokens.
@@ -64,7 +70,10 @@ export interface SecurityLimits {
    * @defaultValue 20000
    */
   readonly pendingLogins?: number;
-  /** @defaultValue 10 */
+  /**
+   * The trips to a provider that one browser may have under way.
+   * @defaultValue 10
+   */
   readonly pendingLoginsPerBrowser?: number;
   /**
    * How long a user may stay at the provider.
@@ -96,9 +105,15 @@ export interface SecurityLimits {
    * @defaultValue 30
    */
   readonly connectionCheckSeconds?: number;
-  /** @defaultValue 4096 */
+  /**
+   * The length of an expression.
+   * @defaultValue 4096
+   */
   readonly expressionCharacters?: number;
-  /** @defaultValue 64 */
+  /**
+   * The nesting of an expression.
+   * @defaultValue 64
+   */
   readonly expressionDepth?: number;
   /**
    * The largest form that a filter or endpoint reads.

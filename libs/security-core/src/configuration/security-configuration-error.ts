@@ -8,8 +8,11 @@ export interface ConfigurationFault {
 
 /** Stops start-up, and lists every fault that was found. */
 export class SecurityConfigurationError extends Error {
+  /** The class's name. */
   override readonly name: string = 'SecurityConfigurationError';
+  /** The same for every fault of configuration. */
   readonly code: string = 'invalid_configuration';
+  /** Each with its place in the options. */
   declare readonly faults: readonly ConfigurationFault[];
 
   constructor(faults: readonly ConfigurationFault[]) {

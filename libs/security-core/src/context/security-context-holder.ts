@@ -39,6 +39,7 @@ export const scopes = ((globalThis as Record<symbol, unknown>)[STORAGE] ??=
 export class SecurityContextHolder {
   private constructor() {}
 
+  /** The present request's context, or that of `runAs`. Outside both, it has no authentication. */
   static getContext(): SecurityContext {
     return { authentication: scopes.getStore()?.authentication };
   }

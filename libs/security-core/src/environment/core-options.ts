@@ -9,6 +9,7 @@ import type { SecurityStore } from '../store/security-store.js';
 export interface SecurityCoreOptions {
   /** Chains such as `'ROLE_ADMIN > ROLE_STAFF > ROLE_USER'`: a rule that asks for one authority takes any above it. */
   readonly roleHierarchy?: string | readonly string[];
+  /** Decides `hasPermission(...)`. */
   readonly permissionEvaluator?: Component<PermissionEvaluator>;
   /** What expressions may call, by name: `{ authz: AuthzService }` for `@authz.check(...)`. */
   readonly expressionBeans?: Readonly<Record<string, Component<object>>>;
@@ -17,6 +18,7 @@ export interface SecurityCoreOptions {
    * @defaultValue an `InMemorySecurityStore`
    */
   readonly store?: Component<SecurityStore>;
+  /** Bounds on sizes, counts and times. */
   readonly limits?: SecurityLimits;
 }
 

@@ -7,6 +7,7 @@ export interface SecurityExceptionOptions {
   readonly code?: string;
   /** For the operator's log: expected value, actual value and remedy. Never sent to the caller. */
   readonly detail?: string;
+  /** The error behind it. The caller never sees it. */
   readonly cause?: unknown;
 }
 

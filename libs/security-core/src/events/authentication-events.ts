@@ -13,6 +13,7 @@ import { SecurityEvent } from './security-events.js';
 
 /** Credentials were accepted. */
 export class AuthenticationSuccessEvent extends SecurityEvent {
+  /** The caller. */
   readonly authentication: Authentication;
 
   constructor(authentication: Authentication) {
@@ -45,6 +46,7 @@ const KINDS = [
 
 /** Credentials were refused, or could not be checked. */
 export class AuthenticationFailureEvent extends SecurityEvent {
+  /** The exception's family, for metrics. */
   readonly kind: AuthenticationFailureKind;
   /** The attempt, without its credentials. */
   readonly authentication: Authentication;

@@ -3,6 +3,7 @@ import type { SecurityExceptionOptions } from '../errors/security-exception.js';
 
 /** A family of records, with its own keys and its own bound. */
 export interface RecordKind {
+  /** Part of each record's key, so it must never change. */
   readonly name: string;
   /** How many a store that must bound itself keeps. */
   readonly maxRecords: number;
@@ -14,6 +15,7 @@ export interface RecordKind {
 
 /** Everything stored says which format it is in, so that a later release can read it. */
 export interface StoredRecord {
+  /** The format of `data`. */
   readonly version: number;
   /** Anything that JSON can hold. */
   readonly data?: unknown;
@@ -31,7 +33,9 @@ export class SecurityStoreException extends AuthenticationServiceException {
  * as absent. Any error means that we could not decide, and gives 503.
  */
 export abstract class SecurityStore {
+  /** The record, if there is one. */
   abstract get(kind: RecordKind, key: string): Promise<StoredRecord | undefined>;
+  /** Writes the record, in place of any other. */
   abstract set(kind: RecordKind, key: string, record: StoredRecord, ttlSeconds: number): Promise<void>;
   /** @returns `false`, and changes nothing, if the key is taken. */
   abstract add(kind: RecordKind, key: string, record: StoredRecord, ttlSeconds: number): Promise<boolean>;

@@ -27,8 +27,12 @@ export abstract class AuthenticationConverter {
 
 /** Options of an {@link AuthenticationFilter}. To inject any of them, extend the filter and call `super`. */
 export interface AuthenticationFilterOptions {
+  /** Finds the credentials in a request. */
   readonly converter: AuthenticationConverter | AuthenticationConverter['convert'];
-  /** @defaultValue the chain's, which asks `authenticationProviders` */
+  /**
+   * Checks them.
+   * @defaultValue the chain's, which asks `authenticationProviders`
+   */
   readonly authenticationManager?: AuthenticationManager;
   /** Picks a manager for each request, in place of `authenticationManager`. */
   readonly authenticationManagerResolver?: AuthenticationManagerResolver<SecurityRequest>;

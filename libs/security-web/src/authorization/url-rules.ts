@@ -15,6 +15,7 @@ import { requestVocabulary } from './request-vocabulary.js';
 
 /** The request that a URL rule decides on. */
 export interface RequestAuthorizationContext {
+  /** The request itself. */
   readonly request: SecurityRequest;
   /** What the rule's path captured, decoded. */
   readonly variables: Readonly<Record<string, string>>;
@@ -29,6 +30,7 @@ export interface RequestAuthorizationContext {
  * ```
  */
 export interface HttpRequestRule extends RequestMatcher {
+  /** An expression or a function. Only `true` lets the request in. */
   readonly access: AccessRule<RequestAuthorizationContext>;
 }
 

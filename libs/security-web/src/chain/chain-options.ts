@@ -25,18 +25,30 @@ export interface SecurityChainOptions {
   readonly securityMatcher?: string | RequestMatcher | readonly (string | RequestMatcher)[];
   /** The first that matches decides. With none, the caller must be authenticated, unless the handler is `@PermitAll`. */
   readonly authorizeHttpRequests?: readonly HttpRequestRule[];
+  /** Filters and guards of your own, each with its place. */
   readonly filters?: readonly FilterRegistration[];
   /** Asked in order, before those of the chain's mechanisms. */
   readonly authenticationProviders?: readonly Component<AuthenticationProvider>[];
+  /** Mechanisms of your own. */
   readonly configurers?: readonly Component<SecurityConfigurer>[];
+  /** Your own answers to refused requests. */
   readonly exceptionHandling?: ExceptionHandlingOptions;
   /** `false` sends none of the security headers. */
   readonly headers?: HeadersOptions | boolean;
-  /** @defaultValue on where a mechanism needs sessions */
+  /**
+   * The cookie, and how long a session lasts.
+   * @defaultValue on where a mechanism needs sessions
+   */
   readonly session?: SessionOptions | boolean;
-  /** @defaultValue on where a browser sends credentials by itself: with sessions, or a token in a cookie */
+  /**
+   * With `false`, another site can make a browser act as its user.
+   * @defaultValue on where a browser sends credentials by itself: with sessions, or a token in a cookie
+   */
   readonly csrf?: CsrfOptions | boolean;
-  /** @defaultValue on where a mechanism logs users in */
+  /**
+   * Ends the session.
+   * @defaultValue on where a mechanism logs users in
+   */
   readonly logout?: LogoutOptions | boolean;
 }
 

@@ -36,9 +36,11 @@ const ORDER: readonly FilterName[] = [
 export interface FilterRegistration {
   /** A Nest guard goes on with `true`, and a `request.user` that it sets becomes the principal. */
   readonly use: Component<SecurityFilter | CanActivate>;
+  /** Runs ahead of this place. */
   readonly before?: FilterName;
   /** Shares the place, and runs first in it. As in Spring, it switches nothing off. */
   readonly at?: FilterName;
+  /** Runs behind this place. */
   readonly after?: FilterName;
 }
 

@@ -8,6 +8,7 @@ import type { SecurityExchange, SecurityResponse } from './security-filter.js';
 
 /** The chain that is being put together. */
 export interface ChainSetup {
+  /** As the application gave them. */
   readonly options: SecurityChainOptions;
   /** Gives the full path of one of this chain's options, such as `chains[1].filters`, for messages. */
   placeOf(option: string): string;
@@ -17,10 +18,15 @@ export interface ChainSetup {
 
 /** What a mechanism adds to a chain. */
 export interface SecurityContribution {
+  /** Each with its place in the chain. */
   readonly filters?: readonly FilterRegistration[];
+  /** Asked after the application's own. */
   readonly authenticationProviders?: readonly Component<AuthenticationProvider>[];
+  /** Asks a caller for this mechanism's credentials. */
   readonly authenticationEntryPoint?: Component<AuthenticationEntryPoint>;
+  /** Answers a caller who is denied. */
   readonly accessDeniedHandler?: Component<AccessDeniedHandler>;
+  /** The routes that the mechanism serves. */
   readonly endpoints?: readonly SecurityEndpoint[];
   /** Answers the mechanism's own exceptions, ahead of every entry point. `undefined` means "not mine". */
   readonly exceptionHandler?: (

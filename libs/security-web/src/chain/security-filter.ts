@@ -3,7 +3,9 @@ import type { SecurityRequest } from '../request/security-request.js';
 
 /** An answer to a request. */
 export interface SecurityResponse {
+  /** The HTTP status. */
   readonly status: number;
+  /** A list gives one line for each value. */
   readonly headers?: Readonly<Record<string, string | readonly string[]>>;
   /** Text and bytes are sent as they are, and any other object as JSON. */
   readonly body?: string | Uint8Array | object;
@@ -11,6 +13,7 @@ export interface SecurityResponse {
 
 /** One request on its way through the chain. The same on every adapter. */
 export interface SecurityExchange {
+  /** What the caller sent. */
   readonly request: SecurityRequest;
   /** Who the filters so far took the caller for. */
   readonly authentication: Authentication | undefined;

@@ -7,6 +7,7 @@ import { methodSchema, patternSchema } from '../matching/request-matcher.js';
  * and it runs its chain except `authorization`: anyone may call it.
  */
 export interface SecurityEndpoint {
+  /** In capitals. */
   readonly method: string;
   /** Literal segments and `{name}`. */
   readonly path: string;

@@ -6,7 +6,10 @@ import { RequestRejectedException } from './request-rejected-exception.js';
 
 /** Relaxes the firewall. Each switch lets through paths that a proxy or a mounted app may read differently. */
 export interface FirewallOptions {
-  /** @defaultValue DELETE, GET, HEAD, OPTIONS, PATCH, POST and PUT */
+  /**
+   * A request with any other is refused.
+   * @defaultValue DELETE, GET, HEAD, OPTIONS, PATCH, POST and PUT
+   */
   readonly allowedHttpMethods?: readonly string[];
   /** Allows `;` and `%3B` in the path. */
   readonly allowSemicolon?: boolean;

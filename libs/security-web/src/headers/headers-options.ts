@@ -2,14 +2,20 @@ import { option, type OptionSchema } from 'nest-security/security-core';
 
 /** `Strict-Transport-Security`, sent over HTTPS only. */
 export interface HstsOptions {
-  /** @defaultValue 31536000 */
+  /**
+   * How long browsers refuse plain HTTP after an answer.
+   * @defaultValue 31536000
+   */
   readonly maxAgeSeconds?: number;
   /**
    * Browsers then refuse plain HTTP on every subdomain, for the whole `maxAgeSeconds`.
    * @defaultValue false
    */
   readonly includeSubDomains?: boolean;
-  /** @defaultValue false */
+  /**
+   * Lets browsers' makers list the domain, which is slow to undo.
+   * @defaultValue false
+   */
   readonly preload?: boolean;
 }
 
@@ -25,20 +31,32 @@ export interface HeadersOptions {
    * @defaultValue true
    */
   readonly xssProtection?: boolean;
-  /** @defaultValue 'DENY' */
+  /**
+   * `X-Frame-Options`.
+   * @defaultValue 'DENY'
+   */
   readonly frameOptions?: 'DENY' | 'SAMEORIGIN' | false;
   /**
    * Keeps the answers to authenticated callers out of caches.
    * @defaultValue true
    */
   readonly cacheControl?: boolean;
-  /** @defaultValue true */
+  /**
+   * `Strict-Transport-Security`.
+   * @defaultValue true
+   */
   readonly hsts?: HstsOptions | boolean;
+  /** The value of `Content-Security-Policy`. */
   readonly contentSecurityPolicy?: string;
+  /** The value of `Referrer-Policy`. */
   readonly referrerPolicy?: string;
+  /** The value of `Permissions-Policy`. */
   readonly permissionsPolicy?: string;
+  /** The value of `Cross-Origin-Opener-Policy`. */
   readonly crossOriginOpenerPolicy?: string;
+  /** The value of `Cross-Origin-Embedder-Policy`. */
   readonly crossOriginEmbedderPolicy?: string;
+  /** The value of `Cross-Origin-Resource-Policy`. */
   readonly crossOriginResourcePolicy?: string;
 }
 

@@ -45,8 +45,10 @@ export interface LoginOptions {
    * @defaultValue '/'
    */
   readonly defaultSuccessUrl?: string;
+  /** Answers a login, in place of the redirect. */
   readonly successHandler?:
     Component<AuthenticationSuccessHandler> | AuthenticationSuccessHandler['onAuthenticationSuccess'];
+  /** Answers a failed login, in place of the redirect. */
   readonly failureHandler?:
     Component<AuthenticationFailureHandler> | AuthenticationFailureHandler['onAuthenticationFailure'];
 }

@@ -26,7 +26,10 @@ export abstract class LogoutSuccessHandler {
 
 /** A user has logged out, or their provider has logged them out. */
 export class LogoutSuccessEvent extends SecurityEvent {
-  constructor(readonly authentication: Authentication) {
+  constructor(
+    /** Who logged out. */
+    readonly authentication: Authentication,
+  ) {
     super();
   }
 }
@@ -43,10 +46,14 @@ export interface LogoutOptions {
    * @defaultValue true
    */
   readonly confirmationPage?: boolean;
-  /** @defaultValue the login page with `?logout`, or else '/' */
+  /**
+   * Where the browser goes afterwards.
+   * @defaultValue the login page with `?logout`, or else '/'
+   */
   readonly logoutSuccessUrl?: string;
   /** Cookies of your own to remove. They must have the path `/` and no domain. */
   readonly deleteCookies?: readonly string[];
+  /** Answers in place of that redirect. */
   readonly logoutSuccessHandler?: Component<LogoutSuccessHandler> | LogoutSuccessHandler['onLogoutSuccess'];
 }
 

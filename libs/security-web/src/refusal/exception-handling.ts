@@ -33,7 +33,9 @@ export abstract class AccessDeniedHandler {
 
 /** Replaces a chain's answers to refused requests. */
 export interface ExceptionHandlingOptions {
+  /** Answers a caller who must authenticate. */
   readonly authenticationEntryPoint?: Component<AuthenticationEntryPoint>;
+  /** Answers an authenticated caller who is denied. */
   readonly accessDeniedHandler?: Component<AccessDeniedHandler>;
 }
 

@@ -3,9 +3,11 @@ import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 
 /** The request, the same on Express and Fastify. */
 export interface SecurityRequest {
+  /** In capitals. */
   readonly method: string;
   /** As it was sent, without the query. To select requests by path use a URL rule, which reads it as the router does. */
   readonly path: string;
+  /** Parsed by us, whatever query parser the application has. */
   readonly query: URLSearchParams;
   /** By lower-case name. */
   readonly headers: Readonly<IncomingHttpHeaders>;

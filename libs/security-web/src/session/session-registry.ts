@@ -13,9 +13,11 @@ import { endOf, sessionOf } from './session.js';
 export interface SessionInformation {
   /** For {@link SessionRegistry.endSession}. It is not the cookie's value, and is safe to show to the user. */
   readonly sessionId: string;
+  /** The session's user. */
   readonly authentication: Authentication;
   /** Whether it is the session of the present caller. */
   readonly isCurrent: boolean;
+  /** When the user logged in. */
   readonly createdAt: Date;
   /** Up to a minute behind. */
   readonly lastAccessedAt: Date;

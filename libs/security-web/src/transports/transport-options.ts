@@ -16,7 +16,10 @@ export abstract class MessageTokenResolver {
 
 /** How messages and events are authenticated. */
 export interface MicroserviceOptions {
-  /** @defaultValue `Bearer <token>` under `authorization`, in gRPC's metadata or else in the payload */
+  /**
+   * Finds the token in a message.
+   * @defaultValue `Bearer <token>` under `authorization`, in gRPC's metadata or else in the payload
+   */
   readonly tokenResolver?: Component<MessageTokenResolver> | MessageTokenResolver['resolve'];
   /**
    * With several chains, the one that gets this path checks the token. Its URL rules play no part.
