@@ -41,8 +41,11 @@ export async function startServer(execPath, settings) {
       const cpuBefore = await ask('cpu');
       const run = autocannon({ url, connections: CONNECTIONS, amount: tokens.length, sampleInt: 10, setupClient });
       let first, last;
-      run.on('response', (_client, _status, _bytes, ms) => {
-        times.push(ms);
+      const connected = new Set();
+      run.on('response', (client, _status, _bytes, ms) => {
+        // The time of a connection's first answer includes connecting.
+        if (connected.has(client)) times.push(ms);
+        connected.add(client);
         first ??= performance.now();
         last = performance.now();
       });

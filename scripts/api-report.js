@@ -5,7 +5,15 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import ts from 'typescript';
 import { COMPILER_OPTIONS, compilerOptions, entryOf, exportsOf, SUBPATH_ONLY } from './compiler.js';
 
+// Public types are made of these, so the report has their members. Their names are no promise.
+const PART = /^(SecurityCore|SecurityWeb|Credentials|(Common|Credentials)Chain|OwnTokenJwt|\w+Preset)Options$/;
 const faults = [];
+
+function leniently(lib, message) {
+  const [, name] = /"(\w+)" needs to be exported/.exec(message.text) ?? [];
+  // A subpath's types from other libs are the root entry's.
+  if (name && (SUBPATH_ONLY.includes(lib) || PART.test(name))) message.logLevel = 'none';
+}
 
 for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
   const config = ExtractorConfig.prepare({
@@ -15,6 +23,7 @@ for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
       compiler: { overrideTsconfig: { compilerOptions, files: [entryOf(lib)] } },
       apiReport: {
         enabled: true,
+        includeForgottenExports: !SUBPATH_ONLY.includes(lib),
         reportFileName: lib,
         reportFolder: resolve('etc'),
         reportTempFolder: resolve('.cache/api'),
@@ -25,35 +34,51 @@ for (const lib of ['nest-security', ...SUBPATH_ONLY]) {
           default: { logLevel: 'error' },
           'ae-missing-release-tag': { logLevel: 'none' },
           'ae-unresolved-link': { logLevel: 'none' },
+          // It does not see inherited TSDoc. The check below does.
           'ae-undocumented': { logLevel: 'none' },
-          // Their types from other libs are the root entry's.
-          ...(SUBPATH_ONLY.includes(lib) && { 'ae-forgotten-export': { logLevel: 'none', addToApiReportFile: false } }),
+          'ae-forgotten-export': { logLevel: 'error', addToApiReportFile: false },
         },
       },
     },
     packageJsonFullPath: resolve('package.json'),
   });
-  if (!Extractor.invoke(config, { localBuild: process.argv.includes('--update') }).succeeded) {
+  const settings = { localBuild: process.argv.includes('--update'), messageCallback: (each) => leniently(lib, each) };
+  if (!Extractor.invoke(config, settings).succeeded) {
     faults.push(`The API report of ${lib} does not hold. If the change is meant, run: npm run api`);
   }
   if (/(?<!')\bany\b/.test(readFileSync(`etc/${lib}.api.md`, 'utf8'))) faults.push(`The API of ${lib} has an "any".`);
 }
 
-// So a name that any other subpath exports must be in the root entry too, or be marked @internal.
-const libs = readdirSync('libs').filter((lib) => !SUBPATH_ONLY.includes(lib));
+const libs = readdirSync('libs');
 const program = ts.createProgram(libs.map(entryOf), COMPILER_OPTIONS);
 const checker = program.getTypeChecker();
 const inRoot = new Set(exportsOf(program, entryOf('nest-security')).map(({ name }) => name));
 
+const isMarkedInternal = (symbol) => symbol.getJsDocTags().some(({ name }) => name === 'internal');
+const isDocumented = (symbol) =>
+  symbol.getDocumentationComment(checker).length + symbol.getJsDocTags(checker).length > 0;
+const isOpen = (member) =>
+  member.name &&
+  !ts.isPrivateIdentifier(member.name) &&
+  !ts.isComputedPropertyName(member.name) &&
+  !(ts.getCombinedModifierFlags(member) & ts.ModifierFlags.NonPublicAccessibilityModifier);
+
 for (const lib of libs) {
   for (const exported of exportsOf(program, entryOf(lib))) {
     const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-    const isInternal = symbol.getJsDocTags().some(({ name }) => name === 'internal');
-    if (isInternal === inRoot.has(exported.name)) {
+    const isPublic = SUBPATH_ONLY.includes(lib) || inRoot.has(exported.name) || PART.test(exported.name);
+    if (isPublic === isMarkedInternal(symbol)) {
       faults.push(`${lib}: ${exported.name} must be either in the root entry or @internal.`);
+    }
+    if (!isPublic) continue;
+    const members = (symbol.declarations[0].members ?? [])
+      .filter(isOpen)
+      .map(({ name }) => checker.getSymbolAtLocation(name));
+    for (const { name } of [symbol, ...members].filter((each) => !isDocumented(each))) {
+      faults.push(`${name} of ${exported.name} has no TSDoc.`);
     }
   }
 }
 
-console.log(faults.join('\n') || 'The API report holds.');
+console.log([...new Set(faults)].join('\n') || 'The API report holds.');
 process.exitCode = faults.length > 0 ? 1 : 0;

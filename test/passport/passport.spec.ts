@@ -136,8 +136,8 @@ describe.each(adapters)('on %s', (adapter) => {
     const routes = { method: 'POST', path: '/auth/login' };
     const alice = { username: 'alice', password: 'right' };
 
-    it('runs on its own route alone, where a failure refuses even a public handler', async () => {
-      const app = await start(filter(target(), { routes }));
+    it.each([routes, routes.path])('runs on %j alone, where a failure refuses even a public handler', async (route) => {
+      const app = await start(filter(target(), { routes: route }));
       const statusOf = async (body, path = '/auth/login') => (await app.post(path, json(body))).status;
 
       expect(outcomeOf(await app.post('/auth/login', json(alice)))).toBe('alice');

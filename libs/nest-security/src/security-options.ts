@@ -19,15 +19,10 @@ import {
   passes,
   type SecurityCoreOptions,
 } from 'nest-security/security-core';
-import {
-  chainEntries,
-  type SecurityChainOptions,
-  type SecurityWebOptions,
-  webEntries,
-} from 'nest-security/security-web';
+import { chainEntries, type CommonChainOptions, type SecurityWebOptions, webEntries } from 'nest-security/security-web';
 
 /** One filter chain, with its mechanisms. */
-export interface SecurityFilterChainOptions extends SecurityChainOptions, CredentialsChainOptions {
+export interface SecurityFilterChainOptions extends CommonChainOptions, CredentialsChainOptions {
   /** Beside `tokenIssuer`, one that names no provider accepts the application's own tokens. So does an inline chain with none. */
   readonly resourceServer?: ResourceServerOptions;
   /** Logs browsers in through `oauth2Client.registrations`. It switches sessions, CSRF protection and logout on. */

@@ -66,6 +66,7 @@ const asyncSchema = option.object<SecurityAsyncOptions>(
  */
 @Module({})
 export class SecurityModule {
+  /** @internal */
   constructor(modules: ModulesContainer) {
     const imports = [...modules.values()].filter(({ metatype }) => metatype === SecurityModule);
     if (imports.length > 1 || !imports[0]?.hasProvider(SECURITY_OPTIONS)) {

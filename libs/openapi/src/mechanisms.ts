@@ -2,10 +2,10 @@ import type { CredentialsChainOptions } from 'nest-security/credentials';
 import { issuerOf } from 'nest-security/oauth2-core';
 import type { BearerTokenOptions, ResourceServerOptions } from 'nest-security/oauth2-resource-server';
 import { hasMethod } from 'nest-security/security-core';
-import { DEFAULT_SESSION, type SecurityChainOptions } from 'nest-security/security-web';
+import { DEFAULT_SESSION, type CommonChainOptions } from 'nest-security/security-web';
 import type { Scheme } from './document.js';
 
-export interface ChainOptions extends SecurityChainOptions, CredentialsChainOptions {
+export interface ChainOptions extends CommonChainOptions, CredentialsChainOptions {
   readonly resourceServer?: ResourceServerOptions;
   readonly oauth2Login?: unknown;
 }

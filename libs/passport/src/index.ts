@@ -1,3 +1,3 @@
 export * from './passport-filter.js';
 export type { PassportFilterOptions } from './passport-options.js';
-export type { Strategy } from './run-strategy.js';
+export type { StrategyLike } from './run-strategy.js';

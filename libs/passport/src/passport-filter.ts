@@ -25,13 +25,14 @@ import {
   BrowserSessions,
   exchangeOf,
   matcherOf,
+  toMatchers,
   responseOf,
   type SecurityExchange,
   type SecurityFilter,
 } from 'nest-security/security-web';
 import { type PassportFilterOptions, passportFilterSchema } from './passport-options.js';
 import { runGuard } from './run-guard.js';
-import { type Outcome, runStrategy, type Strategy } from './run-strategy.js';
+import { type Outcome, runStrategy, type StrategyLike } from './run-strategy.js';
 
 // Strategies also fail with a sentence.
 const CHALLENGE = /^[\w-]+ [\w-]+=[\x20-\x7e]+$/;
@@ -47,17 +48,17 @@ const targetSchema = componentOption('a Passport strategy or an AuthGuard', ['au
  * ```
  */
 export function passportFilter<User = Record<string, unknown>>(
-  target: Component<Strategy | CanActivate>,
+  target: Component<StrategyLike | CanActivate>,
   options: PassportFilterOptions<User> = {},
 ): Type<SecurityFilter | CanActivate> {
   checkOptions(targetSchema, target, 'passportFilter');
   checkOptions(passportFilterSchema, options, 'passportFilter');
   const { routes, required = routes !== undefined, authenticateOptions = {} } = options;
-  const isOnRoute = routes && matcherOf([routes].flat());
+  const isOnRoute = routes === undefined ? undefined : matcherOf(toMatchers(routes));
 
   @Injectable()
   class PassportStep {
-    protected instance!: Strategy & CanActivate;
+    protected instance!: StrategyLike & CanActivate;
 
     constructor(
       private readonly components: Components,

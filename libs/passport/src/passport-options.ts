@@ -1,5 +1,5 @@
 import { type Authentication, type Awaitable, option, type OptionSchema } from 'nest-security/security-core';
-import { type RequestMatcher, requestMatcherSchema } from 'nest-security/security-web';
+import { matchersSchema, type RequestMatcher } from 'nest-security/security-web';
 
 /** Options of {@link passportFilter}. */
 export interface PassportFilterOptions<User = Record<string, unknown>> {
@@ -7,7 +7,7 @@ export interface PassportFilterOptions<User = Record<string, unknown>> {
    * The requests for which it runs, such as a login route. There a failure refuses.
    * @defaultValue every request of the chain that no earlier filter has authenticated
    */
-  readonly routes?: RequestMatcher | readonly RequestMatcher[];
+  readonly routes?: string | RequestMatcher | readonly (string | RequestMatcher)[];
   /**
    * Whether a failure refuses at once. Passport does not tell missing credentials from wrong ones, so otherwise the caller
    * goes on as anonymous, and public routes stay open.
@@ -33,7 +33,7 @@ export interface PassportFilterOptions<User = Record<string, unknown>> {
 
 export const passportFilterSchema: OptionSchema = option.object<PassportFilterOptions>(
   {
-    routes: option.oneOrList(requestMatcherSchema),
+    routes: matchersSchema,
     required: option.flag,
     authenticateOptions: option.accepting('an object', (value) => typeof value === 'object' && value !== null),
     authenticationConverter: option.func,

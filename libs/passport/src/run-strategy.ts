@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { adapterRequestOf, type SecurityExchange } from 'nest-security/security-web';
 
 /** A Passport strategy. */
-export interface Strategy {
+export interface StrategyLike {
   /** Ends by calling one of Passport's actions, such as `success` or `fail`. */
   authenticate(request: never, options?: never): unknown;
 }
@@ -34,9 +34,9 @@ export function requestFor(exchange: SecurityExchange): IncomingMessage & Record
 }
 
 /** What Passport itself does: a strategy ends by calling one of five methods, which a copy gets for each request. */
-export function runStrategy(strategy: Strategy, exchange: SecurityExchange, options: object): Promise<Outcome> {
+export function runStrategy(strategy: StrategyLike, exchange: SecurityExchange, options: object): Promise<Outcome> {
   return new Promise((resolve, reject) => {
-    const attempt = Object.assign(Object.create(strategy) as Strategy, {
+    const attempt = Object.assign(Object.create(strategy) as StrategyLike, {
       success: (user: unknown) => resolve({ kind: 'success', user }),
       fail: (challenge?: unknown) => resolve({ kind: 'fail', challenge }),
       redirect: (location: string, status = 302) => resolve({ kind: 'redirect', location, status }),

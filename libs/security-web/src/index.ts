@@ -5,7 +5,7 @@ export { authenticationOfUser, hasSkippedGuards } from './authentication/guard-f
 
 export * from './authentication/parameter-decorators.js';
 export type { HttpRequestRule, RequestAuthorizationContext } from './authorization/url-rules.js';
-export { chainEntries, type SecurityChainOptions } from './chain/chain-options.js';
+export { chainEntries, type CommonChainOptions } from './chain/chain-options.js';
 export type { FilterName, FilterRegistration } from './chain/filter-order.js';
 export * from './chain/internals.js';
 export * from './chain/security-configurer.js';
@@ -22,7 +22,7 @@ export * from './login/browser-logins.js';
 export * from './login/login-options.js';
 export { queryOf } from './login/login-page.js';
 export { type LogoutOptions, LogoutSuccessEvent, LogoutSuccessHandler } from './logout/logout-options.js';
-export { type RequestMatcher, requestMatcherSchema } from './matching/request-matcher.js';
+export { matchersSchema, type RequestMatcher, toMatchers } from './matching/request-matcher.js';
 export { type Html, html, page } from './pages/page.js';
 export {
   AccessDeniedHandler,
@@ -41,4 +41,4 @@ export { type SessionInformation, SessionRegistry } from './session/session-regi
 export { SessionRepository } from './session/session-repository.js';
 export { type Session, sessionOf, type SessionReference } from './session/session.js';
 export * from './web-options.js';
-export { MessageTokenResolver, type MicroserviceOptions } from './transports/transport-options.js';
+export { MessageTokenResolver, type MicroserviceSecurityOptions } from './transports/transport-options.js';

@@ -1,10 +1,10 @@
 import { option, type OptionEntries } from 'nest-security/security-core';
-import type { SecurityChainOptions } from './chain/chain-options.js';
+import type { CommonChainOptions } from './chain/chain-options.js';
 import { type FirewallOptions, firewallSchema } from './firewall/firewall.js';
 import { findRangeFault } from './request/address-ranges.js';
 import type { Deployment } from './request/incoming-request.js';
 import { TrustedProxies } from './request/trusted-proxies.js';
-import { type MicroserviceOptions, microserviceSchema } from './transports/transport-options.js';
+import { type MicroserviceSecurityOptions, microserviceSchema } from './transports/transport-options.js';
 
 /** The options that all chains share. */
 export interface SecurityWebOptions {
@@ -27,7 +27,7 @@ export interface SecurityWebOptions {
   /** Which unusual requests reach a chain. */
   readonly firewall?: FirewallOptions;
   /** Where messages have their token. */
-  readonly microservices?: MicroserviceOptions;
+  readonly microservices?: MicroserviceSecurityOptions;
   /**
    * Nest context types that we let through unchecked: `'ws'`, `'rpc'`, `'graphql'`, a library's own, or
    * `'external'` for a library that names none.
@@ -48,7 +48,7 @@ export interface SecurityWebOptions {
  * @internal
  */
 export type WebOptionsWithChains = SecurityWebOptions &
-  SecurityChainOptions & { readonly chains?: readonly SecurityChainOptions[] };
+  CommonChainOptions & { readonly chains?: readonly CommonChainOptions[] };
 
 const anyNumber = { mayBeEmpty: true };
 

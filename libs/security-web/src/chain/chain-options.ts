@@ -10,14 +10,14 @@ import { type HttpRequestRule, httpRequestRuleSchema } from '../authorization/ur
 import { type CsrfOptions, csrfSchema } from '../csrf/csrf-options.js';
 import { type HeadersOptions, headersSchema } from '../headers/headers-options.js';
 import { type LogoutOptions, logoutSchema } from '../logout/logout-options.js';
-import { patternSchema, type RequestMatcher, requestMatcherSchema } from '../matching/request-matcher.js';
+import { matchersSchema, type RequestMatcher, toMatchers } from '../matching/request-matcher.js';
 import { type ExceptionHandlingOptions, exceptionHandlingSchema } from '../refusal/exception-handling.js';
 import { type SessionOptions, sessionSchema } from '../session/session-options.js';
 import { type FilterRegistration, filterRegistrationSchema } from './filter-order.js';
 import type { SecurityConfigurer } from './security-configurer.js';
 
 /** The options of one chain, apart from its built-in mechanisms. */
-export interface SecurityChainOptions {
+export interface CommonChainOptions {
   /**
    * The requests that this chain takes. One that no chain takes is denied.
    * @defaultValue every request
@@ -55,11 +55,9 @@ export interface SecurityChainOptions {
 const anyNumber = { mayBeEmpty: true };
 
 /** @internal */
-export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions> {
+export function chainEntries(limits: Limits): OptionEntries<CommonChainOptions> {
   return {
-    securityMatcher: option.oneOrList(
-      option.byForm((value) => (typeof value === 'string' ? patternSchema : requestMatcherSchema)),
-    ),
+    securityMatcher: matchersSchema,
     authorizeHttpRequests: option.list(httpRequestRuleSchema(limits), anyNumber),
     filters: option.list(filterRegistrationSchema, anyNumber),
     authenticationProviders: option.list(componentOption('an AuthenticationProvider', ['authenticate']), anyNumber),
@@ -72,6 +70,6 @@ export function chainEntries(limits: Limits): OptionEntries<SecurityChainOptions
   };
 }
 
-export function matchersOf({ securityMatcher = '/**' }: SecurityChainOptions): RequestMatcher[] {
-  return [securityMatcher].flat().map((each) => (typeof each === 'string' ? { path: each } : each));
+export function matchersOf({ securityMatcher = '/**' }: CommonChainOptions): RequestMatcher[] {
+  return toMatchers(securityMatcher);
 }

@@ -2,14 +2,14 @@ import type { AuthenticationProvider, Awaitable, Component, SecurityException } 
 import type { SecurityEndpoint } from '../endpoints/security-endpoint.js';
 import type { LogoutOptions } from '../logout/logout-options.js';
 import type { AccessDeniedHandler, AuthenticationEntryPoint } from '../refusal/exception-handling.js';
-import type { SecurityChainOptions } from './chain-options.js';
+import type { CommonChainOptions } from './chain-options.js';
 import type { FilterRegistration } from './filter-order.js';
 import type { SecurityExchange, SecurityResponse } from './security-filter.js';
 
 /** The chain that is being put together. */
 export interface ChainSetup {
   /** As the application gave them. */
-  readonly options: SecurityChainOptions;
+  readonly options: CommonChainOptions;
   /** Gives the full path of one of this chain's options, such as `chains[1].filters`, for messages. */
   placeOf(option: string): string;
   /** Whether this chain, and no earlier one, gets the requests of an endpoint with this method and path. */

@@ -24,10 +24,17 @@ export const requestMatcherEntries: OptionEntries<RequestMatcher> = {
   method: option.oneOrList(methodSchema),
 };
 
+const requestMatcherSchema = option.object<RequestMatcher>(requestMatcherEntries, { required: ['path'] });
+
+/** For an option that takes one matcher or several, where a string stands for its `path`. @internal */
+export const matchersSchema: OptionSchema = option.oneOrList(
+  option.byForm((value) => (typeof value === 'string' ? patternSchema : requestMatcherSchema)),
+);
+
 /** @internal */
-export const requestMatcherSchema: OptionSchema = option.object<RequestMatcher>(requestMatcherEntries, {
-  required: ['path'],
-});
+export function toMatchers(given: string | RequestMatcher | readonly (string | RequestMatcher)[]): RequestMatcher[] {
+  return [given].flat().map((each) => (typeof each === 'string' ? { path: each } : each));
+}
 
 /** `undefined` stands for every method. Both routers hand a `HEAD` to the `GET` handler. */
 export function coveredMethods(method: RequestMatcher['method']): readonly string[] | undefined {

@@ -15,7 +15,7 @@ export abstract class MessageTokenResolver {
 }
 
 /** How messages and events are authenticated. */
-export interface MicroserviceOptions {
+export interface MicroserviceSecurityOptions {
   /**
    * Finds the token in a message.
    * @defaultValue `Bearer <token>` under `authorization`, in gRPC's metadata or else in the payload
@@ -28,7 +28,7 @@ export interface MicroserviceOptions {
   readonly chainPath?: string;
 }
 
-export const microserviceSchema: OptionSchema = option.object<MicroserviceOptions>({
+export const microserviceSchema: OptionSchema = option.object<MicroserviceSecurityOptions>({
   tokenResolver: componentOption('a MessageTokenResolver', ['resolve'], { orFunction: true }),
   chainPath: fixedPathSchema,
 });
