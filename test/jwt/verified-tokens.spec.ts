@@ -103,6 +103,15 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await inTurn(api, token, token)).toEqual(Array(2).fill('401 token_sender_constrained'));
   });
 
+  it("gives each request its own caller's address", async () => {
+    const api = await startApi(adapter, fixed, { security: { trustedProxies: ['127.0.0.1'] } });
+    const token = await signToken(key);
+    const from = async (address) =>
+      (await api.get('/me', { token, headers: { 'x-forwarded-for': address } })).body.details.remoteAddress;
+
+    expect([await from('192.0.2.1'), await from('192.0.2.2')]).toEqual(['192.0.2.1', '192.0.2.2']);
+  });
+
   it('shows no request what another did to its principal', async () => {
     @Controller()
     class Meddler {

@@ -1,8 +1,23 @@
+import { sharedAuthorizationServer } from '../support/authorization-server.js';
 import { eventually } from '../support/http.js';
 import { startLink } from '../support/link.js';
+import { startLogin } from '../support/login-app.js';
 import { KIND, onEngine, record } from '../support/stores.js';
 
+const server = await sharedAuthorizationServer();
+
 onEngine('Redis', (engine) => {
+  it('serves a logged-in page with one command', async () => {
+    const app = await startLogin(server, { security: { store: engine.open() } });
+    const browser = await app.logIn();
+    await engine.admin.config('RESETSTAT');
+
+    expect(await app.isLoggedIn(browser)).toBe(true);
+
+    const counts = (await engine.admin.info('commandstats')).match(/(?<=cmdstat_)(?!config).*?calls=\d+/g);
+    expect(counts).toEqual(['get:calls=1']);
+  });
+
   it('keeps applications apart by keyPrefix, and lets every key expire', async () => {
     const [shop, blog] = [engine.open({ keyPrefix: 'shop:' }), engine.open({ keyPrefix: 'blog:' })];
     const kind = { ...KIND, anonymous: true };

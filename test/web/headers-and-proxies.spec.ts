@@ -36,6 +36,11 @@ class PagesController {
       .writeHead(200, 'Fine', ['Expires', '60', 'Set-Cookie', 'a=1', 'Set-Cookie', 'b=2'])
       .end();
   }
+
+  @Get('passed')
+  passed(@Res() response) {
+    (response.raw ?? response).writeHead(200, { 'X-FRAME-Options': 'SAMEORIGIN', Expires: '60' }).end();
+  }
 }
 
 const ALWAYS = { 'x-content-type-options': 'nosniff', 'x-frame-options': 'DENY', 'x-xss-protection': '0' };
@@ -96,6 +101,13 @@ describe.each(adapters)('on %s', (adapter) => {
       expect(raw.headers).toMatchObject({ expires: '60', 'set-cookie': ['a=1', 'b=2'], 'x-frame-options': 'DENY' });
       expect(raw.headers).not.toHaveProperty('cache-control');
       expect((await app.get('/legacy', as('bob'))).headers.pragma).toBe('public');
+    });
+
+    it('see those that are only passed to writeHead, in any letter case', async () => {
+      const { headers } = await (await start({})).get('/passed', as('bob'));
+
+      expect(headers).toMatchObject({ 'x-frame-options': 'SAMEORIGIN', expires: '60', 'x-xss-protection': '0' });
+      expect(headers).not.toHaveProperty('cache-control');
     });
 
     it('can be changed, added to and switched off', async () => {

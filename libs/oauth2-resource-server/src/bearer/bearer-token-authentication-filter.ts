@@ -8,7 +8,6 @@ import {
   AuthenticationException,
   type Awaitable,
   undecided,
-  withAccessToken,
 } from 'nest-security/security-core';
 import { type SecurityExchange, SecurityFilter, suppliedTokenOf } from 'nest-security/security-web';
 import type { DpopVerifier } from '../binding/dpop-verifier.js';
@@ -43,12 +42,7 @@ export class BearerTokenAuthenticationFilter extends SecurityFilter {
 
   private authenticate(exchange: SecurityExchange, value: string, checkProof?: ProofCheck): Awaitable<void> {
     const token = new PresentedToken(value, exchange.request, checkProof);
-    const accept = (result: Authentication): void => {
-      const { claims, isBound } = token.confirmed!;
-      exchange.authenticateAs(
-        withAccessToken(result, { value, scheme: checkProof ? 'DPoP' : 'Bearer', claims, isBound }),
-      );
-    };
+    const accept = (result: Authentication): void => exchange.authenticateAs(token.heldBy(result));
     return attempt(
       () => {
         if (value.length > this.maxBytes) throw tooLarge(this.maxBytes);

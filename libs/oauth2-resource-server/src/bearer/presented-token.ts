@@ -1,5 +1,11 @@
 import { type Claims, isJsonObject, parseJwt, type UnverifiedJwt } from 'nest-security/oauth2-core';
-import type { Authentication, Awaitable } from 'nest-security/security-core';
+import {
+  type AccessToken,
+  attachAccessToken,
+  type Authentication,
+  type Awaitable,
+  withAccessToken,
+} from 'nest-security/security-core';
 import type { SecurityRequest } from 'nest-security/security-web';
 import { checkCertificateBinding } from '../binding/certificate-binding.js';
 import { BearerTokenAuthenticationToken } from './bearer-token-authentication-token.js';
@@ -16,7 +22,7 @@ class Attempt extends BearerTokenAuthenticationToken {
   readonly #presented: PresentedToken;
 
   constructor(presented: PresentedToken) {
-    super(presented.value, { remoteAddress: presented.request?.remoteAddress });
+    super(presented.value, presented.details);
     this.#presented = presented;
   }
 
@@ -31,7 +37,9 @@ const isDpop = (type: unknown): boolean => String(type).toLowerCase() === 'dpop'
 export class PresentedToken {
   /** Set once the token is known to be good, and to have come from its holder. */
   confirmed: { readonly claims: Claims; readonly isBound: boolean } | undefined;
+  readonly details: object | undefined;
   private unverified: UnverifiedJwt | undefined | null = null;
+  private completed: Authentication | undefined;
 
   constructor(
     readonly value: string,
@@ -39,7 +47,9 @@ export class PresentedToken {
     readonly request?: SecurityRequest,
     /** Set if it came under the DPoP scheme. */
     private readonly checkProof?: ProofCheck,
-  ) {}
+  ) {
+    this.details = request && { remoteAddress: request.remoteAddress };
+  }
 
   static of(attempt: BearerTokenAuthenticationToken): PresentedToken {
     return Attempt.presentedIn(attempt) ?? new PresentedToken(attempt.token);
@@ -78,5 +88,22 @@ export class PresentedToken {
 
     const confirm = (): void => void (this.confirmed = { claims, isBound });
     return this.checkProof ? this.checkProof(jkt).then(confirm) : confirm();
+  }
+
+  /** Gives a caller that we have just made what the manager and the filter would each make a copy for. */
+  complete(made: Authentication): Authentication {
+    if (!this.request) return made;
+    (made as { details: unknown }).details = this.details;
+    return (this.completed = attachAccessToken(made, this.asAccessToken()));
+  }
+
+  /** The caller, with this token. Its sender must have been confirmed. */
+  heldBy(caller: Authentication): Authentication {
+    return caller === this.completed ? caller : withAccessToken(caller, this.asAccessToken());
+  }
+
+  private asAccessToken(): AccessToken {
+    const { claims, isBound } = this.confirmed!;
+    return { value: this.value, scheme: this.checkProof ? 'DPoP' : 'Bearer', claims, isBound };
   }
 }

@@ -8,7 +8,7 @@ import {
   SecurityEnvironment,
   toAuthenticated,
 } from 'nest-security/security-core';
-import type { TokenAuthenticator } from '../bearer/presented-token.js';
+import type { PresentedToken, TokenAuthenticator } from '../bearer/presented-token.js';
 import { JwtAuthenticationConverter, JwtAuthenticationToken } from './jwt-authentication-token.js';
 import type { JwtOptions } from './jwt-options.js';
 
@@ -31,16 +31,16 @@ export class JwtAuthenticators {
       'convert',
     );
 
-    function callerOf(jwt: Jwt): Awaitable<Authentication> {
+    function callerOf(jwt: Jwt, token: PresentedToken): Awaitable<Authentication> {
       const name = claimAsText(principalClaimName, jwt.claims[principalClaimName] ?? '');
       const standard = new JwtAuthenticationToken(jwt, authoritiesOf(jwt.claims), name);
-      if (!converter) return standard;
+      if (!converter) return token.complete(standard);
       return andThen(converter.convert(jwt, standard), (own) => toAuthenticated(own, 'the authenticationConverter'));
     }
 
     return (token) =>
       andThen(decoder.decode(token.value, token), (jwt) =>
-        andThen(token.confirmSender(jwt.claims), () => callerOf(jwt)),
+        andThen(token.confirmSender(jwt.claims), () => callerOf(jwt, token)),
       );
   }
 }

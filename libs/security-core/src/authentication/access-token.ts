@@ -21,8 +21,13 @@ const TOKEN = Symbol.for('nest-security.access-token');
 export function withAccessToken(authentication: Authentication, token: AccessToken): Authentication {
   const { iss } = token.claims;
   const issuer = authentication.issuer ?? (typeof iss === 'string' ? iss : undefined);
+  return attachAccessToken(authentication.with({ issuer }), token);
+}
+
+/** In place, so only for a caller that nobody else holds yet. @internal */
+export function attachAccessToken(authentication: Authentication, token: AccessToken): Authentication {
   // Behind a function, so that not even a logger that shows hidden properties prints it.
-  return Object.defineProperty(authentication.with({ issuer }), TOKEN, { value: () => token });
+  return Object.defineProperty(authentication, TOKEN, { value: () => token });
 }
 
 /** @internal */

@@ -58,7 +58,7 @@ export class Authentication<Principal = unknown> {
     }
     this.name = init.name ?? (typeof principal === 'string' ? principal : '');
     this.principal = principal ?? (init.name as Principal);
-    this.authorities = Object.freeze([...authorities]);
+    this.authorities = authorities.length === 0 ? NO_AUTHORITIES : Object.freeze([...authorities]);
     this.authenticated = init.authenticated === true;
     this.details = init.details;
     this.issuer = init.issuer;
@@ -79,6 +79,8 @@ export class Authentication<Principal = unknown> {
     return copy;
   }
 }
+
+const NO_AUTHORITIES: readonly string[] = Object.freeze([]);
 
 // So that the property exists even where there are none, and a rule can read it.
 Object.defineProperty(Authentication.prototype, 'credentials', { value: undefined, writable: true });
