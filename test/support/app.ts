@@ -10,6 +10,12 @@ import { send } from './http.js';
 export const adapters = ['express', 'fastify'];
 export const nestMajor = 'registerPreRequestHook' in ApplicationConfig.prototype ? 12 : 11;
 
+// Nest has one logger for the process. If only the last application got its lines, an earlier one's empty log would prove nothing.
+const listening = new Set();
+function keep(message) {
+  for (const logs of listening) logs.push(String(message?.stack ?? message));
+}
+
 export function createAdapter(name, routerOptions = {}) {
   return name === 'express' ? new ExpressAdapter() : new FastifyAdapter({ routerOptions, forceCloseConnections: true });
 }
@@ -34,7 +40,8 @@ export async function startApp(adapter, security, parts = {}) {
   }
 
   const logs = [];
-  const keep = (message) => logs.push(String(message?.stack ?? message));
+  listening.add(logs);
+  afterTest(() => void listening.delete(logs));
   const logger = { log() {}, debug() {}, verbose() {}, warn: keep, error: keep, fatal: keep };
   const options = { logger, abortOnError: false, forceCloseConnections: true, ...appOptions };
   const httpAdapter = typeof adapter === 'string' ? createAdapter(adapter) : adapter;
