@@ -12,25 +12,25 @@ const MODULE_PATH = '__module_path__';
 /** Finds the controller behind a route that Nest has registered. */
 export class RouteOwners {
   private readonly byMethod = new Map<unknown, Handler[]>();
+  private readonly byTemplate = new Map<readonly Handler[], Map<string, Handler[]>>();
+  private readonly homes = new Map<unknown, object[]>();
 
   constructor(
     handlers: readonly Handler[],
     private readonly modules: ModulesContainer,
     private readonly config: ApplicationConfig,
   ) {
-    for (const handler of handlers) {
-      const others = this.byMethod.get(handler.method) ?? [];
-      if (!others.some(({ policy }) => policy === handler.policy))
-        this.byMethod.set(handler.method, [...others, handler]);
-    }
+    // A controller that two modules list comes twice.
+    for (const handler of new Map(handlers.map((each) => [each.policy, each])).values())
+      append(this.byMethod, handler.method, handler);
+    for (const { metatype, controllers } of modules.values())
+      for (const type of controllers.keys()) append(this.homes, type, metatype);
   }
 
   /** Controllers that inherit one method give the router the same metadata, so only their paths tell them apart. */
   of(route: ControllerRoute): readonly Handler[] {
     const all = this.byMethod.get(originOf(route.handler)) ?? [];
-    if (all.length < 2) return all;
-    const fitting = all.filter((handler) => this.pathsOf(handler).map(templateOf).includes(templateOf(route.path)));
-    return fitting.length > 0 ? fitting : all;
+    return all.length < 2 ? all : (this.indexOf(all).get(templateOf(route.path)) ?? all);
   }
 
   /** Unless the path shows it. */
@@ -43,12 +43,19 @@ export class RouteOwners {
     return names.join(',') || undefined;
   }
 
+  private indexOf(heirs: readonly Handler[]): Map<string, Handler[]> {
+    let index = this.byTemplate.get(heirs);
+    if (index) return index;
+    this.byTemplate.set(heirs, (index = new Map()));
+    for (const heir of heirs) for (const path of this.pathsOf(heir)) append(index, templateOf(path), heir);
+    return index;
+  }
+
   private pathsOf({ type, method }: Handler): string[] {
     const { config, modules } = this;
     const versioningOptions = config.getVersioning();
     const verb: RequestMethod = Reflect.getMetadata('method', method);
-    const homes = [...modules.values()].filter(({ controllers }) => controllers.has(type));
-    return homes.flatMap(({ metatype }) =>
+    return (this.homes.get(type) ?? []).flatMap((metatype) =>
       new RoutePathFactory(config).create(
         {
           globalPrefix: config.getGlobalPrefix().replace(/^(?=[^/])/, '/'),
@@ -65,4 +72,8 @@ export class RouteOwners {
       ),
     );
   }
+}
+
+function append<Key, Value>(lists: Map<Key, Value[]>, key: Key, value: Value): void {
+  if (!lists.get(key)?.push(value)) lists.set(key, [value]);
 }

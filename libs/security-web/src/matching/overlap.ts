@@ -18,6 +18,7 @@ export function overlap(pattern: PathPattern, subject: PathPattern, router: Rout
 }
 
 function ofSegments(wide: Segment, narrow: Segment, router: RouterTraits): Overlap {
+  if (wide.kind === 'literal' && narrow.kind === 'literal') return wide.text === narrow.text ? 'all' : 'none';
   if (narrow.kind === 'literal') return matches(wide, narrow.text, router) ? 'all' : 'none';
   if (wide.kind === 'literal') return matches(narrow, wide.text, router, router.allowsEmptyParameter) ? 'some' : 'none';
   if (wide.kind === 'variable') return matches(narrow, '', router) ? 'some' : 'all';
