@@ -37,6 +37,8 @@ describe.each(adapters)('on %s, start-up', (adapter) => {
     ['@PermitAll, under a prefix', 'files/', [open], [], 1],
     ['a wider rule', 'files/', [], [rule('/**', 'permitAll')], 1],
     ['a rule for its own prefix', 'files/', [], [rule('/files/**', 'permitAll')], 0],
+    ['a rule for all that comes before the wildcard', ':shop/files/', [], [rule('/*/files/**', 'permitAll')], 0],
+    ['a rule for a part of that', 'shops/:shop/files/', [], [rule('/shops/**', 'permitAll')], 1],
     ['nothing', '', [], [], 0],
     ['a rule for one path', '', [], [rule('/health', 'permitAll')], 0],
   ])('weighs a wildcard route that is opened by %s', async (_, prefix, decorators, rules, count) => {

@@ -29,7 +29,7 @@ export function warnOfHiddenRules(coverage: Coverage, log: OperatorLog): void {
   }
 }
 
-/** Unless a URL rule spells out the route's own prefix, and so says that all below it is meant to be open. */
+/** Unless a URL rule spells out all that comes before the wildcard, and so says that all below it is meant to be open. */
 export function warnOfPublicWildcard(
   { method, path, segments }: ControllerRoute,
   policy: MethodPolicy,
@@ -38,8 +38,11 @@ export function warnOfPublicWildcard(
 ): void {
   if (segments.at(-1)?.kind !== 'rest') return;
   const prefixLength = segments.findIndex(({ kind }) => kind !== 'literal');
+  // The wildcard itself is the last two segments.
+  const depth = segments.length - 2;
   const isOpenUnasked = coverage.waysOf(method, segments).some((way) => {
-    const isMeant = prefixLength > 0 && way.rule?.pattern.prefix.length === prefixLength;
+    const pattern = way.rule?.pattern;
+    const isMeant = depth > 0 && pattern?.prefix.length === prefixLength && pattern.segments.length > depth;
     return way.isLast && !isMeant && forRoute([way], policy) === 'yes';
   });
   if (!isOpenUnasked) return;
