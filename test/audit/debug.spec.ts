@@ -1,5 +1,5 @@
 import { Controller, Get } from '@nestjs/common';
-import { PermitAll, PreAuthorize } from 'nest-security';
+import { AccessDeniedException, PermitAll, PreAuthorize } from 'nest-security';
 import { adapters, startApp, startupError } from '../support/app.js';
 import { eventually } from '../support/http.js';
 import { newKey } from '../support/provider.js';
@@ -29,12 +29,13 @@ class Doorman {
 const tripwire = {
   doFilter({ request: { headers } }) {
     if (headers['x-break']) throw new TypeError(headers['x-break']);
+    if (headers['x-code']) throw new AccessDeniedException(undefined, { code: headers['x-code'] });
     return headers['x-refuse'] ? false : undefined;
   },
 };
 
 describe.each(adapters)('on %s', (adapter) => {
-  async function start(more = {}, debug = true) {
+  async function start(more = {}, debug = true, setup?) {
     const [lines, warnings] = [[], []];
     const logger = { log() {}, error() {}, warn: (line) => warnings.push(line), debug: (line) => lines.push(line) };
     const resourceServer = { jwt: { publicKey: key.jwk, audiences: ['messages'] } };
@@ -42,7 +43,7 @@ describe.each(adapters)('on %s', (adapter) => {
     const app = await startApp(
       adapter,
       { debug, chains: [{ securityMatcher: '/*', resourceServer, authorizeHttpRequests, ...more }] },
-      { controllers: [Site], appOptions: { logger } },
+      { controllers: [Site], appOptions: { logger }, setup },
     );
     async function lineFor(path, request?) {
       await app.get(path, request);
@@ -109,6 +110,21 @@ describe.each(adapters)('on %s', (adapter) => {
 
     expect(lines).toContain('refused (TypeError)');
     for (const secret of ['SECRET', ...token.split('.')]) expect(lines).not.toContain(secret);
+  });
+
+  it('quotes a code or method that a caller chose', async () => {
+    const overrideMethod = (request, _response, next) => {
+      request.method = request.headers['x-method'] ?? request.method;
+      next();
+    };
+    const filters = [{ use: tripwire, before: 'csrf' }];
+    const { lineFor } = await start({ filters }, true, (nest) => nest.use(overrideMethod));
+
+    expect(await lineFor('/open', { headers: { 'x-code': 'a) | b' } })).toContain('refused ("a) | b")');
+    // Fastify has routed by then, so there the request keeps its method.
+    expect(await lineFor('/open', { headers: { 'x-method': 'a | b' } })).toMatch(
+      adapter === 'express' ? /^"a \| b" "\/open" 400/ : /^GET "\/open" 200/,
+    );
   });
 
   it('is silent unless it is asked for, with true', async () => {

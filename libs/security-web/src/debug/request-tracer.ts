@@ -56,7 +56,7 @@ export class RequestTracer {
         (error) => {
           const reason =
             error instanceof SecurityException ? error.code : (error as object | undefined)?.constructor?.name;
-          this.noteFilter(exchange, name, `refused (${reason})`);
+          this.noteFilter(exchange, name, `refused (${asWord(reason)})`);
           throw error;
         },
       );
@@ -79,7 +79,7 @@ export class RequestTracer {
     const request = scope instanceof Exchange ? scope.request : undefined;
     const trace = request && this.traces.get(request.raw);
     const isOfUrl = request && resource === `${request.method} ${request.path}`;
-    const denial = isOfUrl ? rule : `${rule} on ${withoutSecrets(resource)}`;
+    const denial = isOfUrl ? rule : `${rule} on ${asWord(withoutSecrets(resource))}`;
     if (trace && !(scope as Exchange).response.closed) trace.denials.push(denial);
     else this.environment.log.debug(`A call | denied by: ${denial}`);
   }
@@ -89,7 +89,7 @@ export class RequestTracer {
     const path = /^\/(?!\/)/.test(request.path) ? quote(withoutSecrets(request.path)) : '(no plain path)';
     const methodRules = handler && (describeMethodRules(handler).join(', ') || 'no rule');
     const parts = [
-      `${request.method} ${path} ${response.headersSent ? response.statusCode : 'unanswered'}`,
+      `${asWord(request.method)} ${path} ${response.headersSent ? response.statusCode : 'unanswered'}`,
       `chain: ${describeChain(chain)}`,
       `filters: ${filters.join(', ') || 'none ran'}`,
       chain && `URL rule: ${urlRuleOf(exchange)}`,
@@ -105,6 +105,9 @@ function urlRuleOf({ endpoint, urlRule, handler }: Exchange): string {
   if (urlRule) return `${urlRule.value.place} (${urlRule.source}: ${urlRule.value.text})`;
   return handler?.permitAll ? 'none, so @PermitAll opens it' : 'none, so the caller must be authenticated';
 }
+
+/** A caller or a provider may have chosen it, and must not get to write a part of the line. */
+const asWord = (text: string | undefined): string => (text && /^[\w$.-]{1,200}$/.test(text) ? text : quote(text));
 
 /** What follows a semicolon is often a session id, and a fragment may hold a token. */
 const withoutSecrets = (path: string): string => path.replace(/(?:[;#]|%3[bf]|%23).*/is, '...');
