@@ -1,14 +1,14 @@
 import { ApolloDriver } from '@nestjs/apollo';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { GraphQLModule, Query, ResolveField, Resolver } from '@nestjs/graphql';
+import { GraphQLModule, Query, ResolveField, ResolveReference, Resolver } from '@nestjs/graphql';
 import { ClientTCP, EventPattern, MessagePattern, Transport } from '@nestjs/microservices';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { PermitAll, SecurityModule, SecurityReport } from 'nest-security';
 import { firstValueFrom } from 'rxjs';
 import { io } from 'socket.io-client';
 import { json } from '../support/accounts.js';
-import { startApp } from '../support/app.js';
+import { adapters, startApp } from '../support/app.js';
 import { afterTest } from '../support/cleanup.js';
 import { freePort } from '../support/http.js';
 
@@ -18,6 +18,14 @@ const verdictsOf = (nest) =>
     .toJSON()
     .filter(({ transport }) => transport !== 'http')
     .map(({ anonymous, transport, method, path, handler }) => `${anonymous} ${transport} ${method} ${path} ${handler}`);
+
+function connect({ port }, namespace, options?) {
+  const client = io(`http://127.0.0.1:${port}${namespace}`, { transports: ['websocket'], forceNew: true, ...options });
+  afterTest(() => client.close());
+  return client;
+}
+
+const refusalOf = (client) => new Promise((resolve) => client.on('connect_error', resolve));
 
 describe('resolvers', () => {
   @Resolver('Shop')
@@ -65,9 +73,29 @@ describe('resolvers', () => {
     ]);
     expect(await Promise.all(['{shop{stock}}', '{secret}', '{shop{name}}'].map(admits))).toEqual(admitted);
   });
+
+  it('are listed if a factory makes them, or if they resolve a reference', async () => {
+    @Resolver('Shop')
+    class References {
+      @ResolveReference()
+      @PermitAll()
+      find() {}
+    }
+    const imports = [GraphQLModule.forRoot({ typeDefs, driver: ApolloDriver, playground: false })];
+    const providers = [{ provide: Shops, useFactory: () => new Shops() }, References];
+    const app = await startApp('express', { authorizeHttpRequests }, { imports, providers });
+
+    expect((await app.post('/graphql', json({ query: '{shop{name}}' }))).body.data.shop.name).toBe('Corner');
+    expect(verdictsOf(app.nest)).toEqual([
+      'yes graphql FIELD Shop.__resolveReference References.find',
+      'no graphql FIELD Shop.stock Shops.stock',
+      'no graphql QUERY secret Shops.findSecret',
+      'yes graphql QUERY shop Shops.shop',
+    ]);
+  });
 });
 
-it("lists a gateway's door, and counts it for each message", async () => {
+it.each(adapters)("on %s, lists a gateway's door, and counts it for each message", async (adapter) => {
   @WebSocketGateway({ namespace: '/lobby' })
   @PermitAll()
   class Lobby {
@@ -82,12 +110,7 @@ it("lists a gateway's door, and counts it for each message", async () => {
     @PermitAll()
     ping() {}
   }
-  const app = await startApp('express', {}, { providers: [Lobby, Staff] });
-  const connect = (namespace) => {
-    const client = io(`http://127.0.0.1:${app.port}${namespace}`, { transports: ['websocket'], forceNew: true });
-    afterTest(() => client.close());
-    return client;
-  };
+  const app = await startApp(adapter, {}, { providers: [Lobby, Staff] });
 
   expect(verdictsOf(app.nest)).toEqual([
     'yes ws CONNECT /lobby Lobby.handleConnection',
@@ -95,8 +118,40 @@ it("lists a gateway's door, and counts it for each message", async () => {
     'yes ws MESSAGE hello Lobby.hello',
     'no ws MESSAGE ping Staff.ping',
   ]);
-  expect(await connect('/lobby').emitWithAck('hello')).toBe('hi');
-  expect(await new Promise((resolve) => connect('/staff').on('connect_error', resolve))).toBeInstanceOf(Error);
+  expect(await connect(app, '/lobby').emitWithAck('hello')).toBe('hi');
+  expect(await refusalOf(connect(app, '/staff'))).toBeInstanceOf(Error);
+});
+
+it.each(adapters)('on %s, does not call a gateway open that shares its door with a closed one', async (adapter) => {
+  @WebSocketGateway({ namespace: '/hall' })
+  @PermitAll()
+  class Guests {
+    @SubscribeMessage('hello')
+    hello() {}
+  }
+  @WebSocketGateway({ namespace: 'hall' })
+  class Members {}
+  const app = await startApp(adapter, {}, { providers: [Guests, Members] });
+
+  expect(await refusalOf(connect(app, '/hall'))).toBeInstanceOf(Error);
+  expect(verdictsOf(app.nest)).toEqual([
+    'depends ws CONNECT /hall Guests.handleConnection',
+    'no ws CONNECT hall Members.handleConnection',
+    'depends ws MESSAGE hello Guests.hello',
+  ]);
+});
+
+it.each(adapters)('on %s, debug quotes the path of a handshake', async (adapter) => {
+  @WebSocketGateway()
+  class Chat {}
+  const lines = [];
+  const logger = { log() {}, warn() {}, error() {}, debug: (line) => lines.push(line) };
+  const security = { debug: true, chains: [{ securityMatcher: '/api/**' }] };
+  const app = await startApp(adapter, security, { providers: [Chat], appOptions: { logger } });
+
+  await refusalOf(connect(app, '/', { path: '/socket.io/|forged' }));
+
+  expect(lines).toEqual(['A call | denied by: securityMatcher on "GET /socket.io/|forged/"']);
 });
 
 it('lists the handlers of a microservice that serves no HTTP, and debug tells of their denials', async () => {

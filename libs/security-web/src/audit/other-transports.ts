@@ -1,6 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
-import type { Class, MethodPolicy, MethodSecurity } from 'nest-security/security-core';
-import { handlersIn, isGateway, providedIn } from '../transports/discovery.js';
+import { type Class, isClass, methodKeys, type MethodPolicy, type MethodSecurity } from 'nest-security/security-core';
+import { isGateway, providedIn } from '../transports/discovery.js';
 import type { SecurityWebOptions } from '../web-options.js';
 import type { Coverage, Way } from './coverage.js';
 import type { ReportedRoute } from './security-report.js';
@@ -28,47 +28,63 @@ export class OtherTransports {
     const graphqlWays = provided
       .filter(({ token }) => token === 'GqlModuleOptions')
       .flatMap(({ instance }) => this.graphqlWays(instance));
-
-    const connections = gateways.map((type) => {
-      const { namespace = '/' } = gatewayOptionsOf(type);
-      return this.entry('ws', 'CONNECT', String(namespace), this.doorOf(type), this.gatewayWays(type));
-    });
-    const calls = [...handlersIn(this.modules)].flatMap(({ type, key, method }) => {
-      const read = <T>(name: string, target: object = method): T | undefined => Reflect.getMetadata(name, target);
-      const policy = this.methodSecurity.policyOf(type, key);
-      const entries: ReportedRoute[] = [];
-
-      if (read('websockets:message_mapping'))
-        entries.push(
-          this.entry('ws', 'MESSAGE', asText(read('message')), policy, this.gatewayWays(type), this.doorOf(type)),
-        );
-      for (const pattern of read<unknown[]>('microservices:pattern') ?? []) {
-        const kind = read('microservices:handler_type') === EVENT_HANDLER ? 'EVENT' : 'MESSAGE';
-        entries.push(this.entry('rpc', kind, asText(pattern), policy, this.messageWays()));
-      }
-
-      const parent = read<string>('graphql:resolver_type');
-      if (parent === undefined && !read('graphql:resolve_property')) return entries;
-      const name = read<string>('graphql:resolver_name') ?? String(key);
-      const [kind, field] = /^(?:Query|Mutation|Subscription)$/.test(parent ?? '')
-        ? [parent!.toUpperCase(), name]
-        : ['FIELD', `${parent ?? read<string>('graphql:resolver_type', type) ?? type.name}.${name}`];
-      return [...entries, this.entry('graphql', kind, field, policy, graphqlWays)];
-    });
-    return [...connections, ...calls];
+    // Nest also serves a resolver that a factory has made.
+    const types = provided.map(({ metatype, instance }): unknown =>
+      isClass(metatype) ? metatype : Object.getPrototypeOf(instance ?? {})?.constructor,
+    );
+    return [
+      ...gateways.flatMap((type) => this.ofGateway(type, gateways)),
+      ...[...new Set(types)].filter(isClass).flatMap((type) => this.ofCalls(type, graphqlWays)),
+    ];
   }
 
-  /** @param door - the rules that a gateway's client must have passed before. */
+  private ofGateway(type: Class, all: readonly Class[]): ReportedRoute[] {
+    const ways = this.gatewayWays(type);
+    const door = this.doorOf(type);
+    // A client must pass the rules of every gateway at its address, unless an adapter keeps them apart.
+    const neighbours = all.filter((other) => addressOf(other) === addressOf(type));
+    const atDoor = throughAll([byRules(door), ...neighbours.map((other) => atMostDoubt(byRules(this.doorOf(other))))]);
+    const messages = methodKeys(type.prototype).flatMap((key) => {
+      const read = (name: string): unknown => Reflect.getMetadata(name, type.prototype[key]);
+      if (!read('websockets:message_mapping')) return [];
+      return this.entry(
+        'ws',
+        'MESSAGE',
+        asText(read('message')),
+        this.methodSecurity.policyOf(type, key),
+        ways,
+        atDoor,
+      );
+    });
+    return [
+      this.entry('ws', 'CONNECT', String(gatewayOptionsOf(type).namespace ?? '/'), door, ways, atDoor),
+      ...messages,
+    ];
+  }
+
+  private ofCalls(type: Class, graphqlWays: readonly Way[]): ReportedRoute[] {
+    return methodKeys(type.prototype).flatMap((key) => {
+      const read = <T>(name: string): T | undefined => Reflect.getMetadata(name, type.prototype[key]);
+      const policy = (): MethodPolicy => this.methodSecurity.policyOf(type, key);
+      const kind = read('microservices:handler_type') === EVENT_HANDLER ? 'EVENT' : 'MESSAGE';
+      const entries = (read<unknown[]>('microservices:pattern') ?? []).map((pattern) =>
+        this.entry('rpc', kind, asText(pattern), policy(), this.messageWays()),
+      );
+      const field = fieldOf(type, key);
+      return field ? [...entries, this.entry('graphql', ...field, policy(), graphqlWays)] : entries;
+    });
+  }
+
+  /** @param atDoor - by the rules that a gateway's client must have passed before. */
   private entry(
     transport: Transport,
     method: string,
     path: string,
     policy: MethodPolicy,
     ways: readonly Way[],
-    door = policy,
+    atDoor: Verdict = 'yes',
   ): ReportedRoute {
     const isUnsecured = this.options.unsecuredTransports?.includes(transport);
-    const byRules = (each: MethodPolicy): Verdict => (each.permitAll ? byMethodRules(each) : 'no');
     // An adapter or driver may serve other paths than those that we can read, so a closed path proves nothing.
     const byPath = atMostDoubt(inAnyCase(ways.map((way) => byUrl(way, transport !== 'graphql'))));
     const methodRules = describeMethodRules(policy);
@@ -81,7 +97,7 @@ export class OtherTransports {
       handler: policy.name,
       ...describeWays(isUnsecured ? [] : ways),
       methodRules,
-      anonymous: isUnsecured ? unchecked : throughAll([byPath, byRules(door), byRules(policy)]),
+      anonymous: isUnsecured ? unchecked : throughAll([byPath, atDoor, byRules(policy)]),
     };
   }
 
@@ -110,6 +126,26 @@ export class OtherTransports {
     const segments = texts.map((text) => ({ kind: 'literal', text }) as const);
     return this.coverage.waysOf(method, segments);
   }
+}
+
+const byRules = (policy: MethodPolicy): Verdict => (policy.permitAll ? byMethodRules(policy) : 'no');
+
+/** `undefined` if the method is no resolver. */
+function fieldOf(type: Class, key: string | symbol): [kind: string, field: string] | undefined {
+  const read = (name: string, target: object = type.prototype[key]): string | undefined =>
+    Reflect.getMetadata(`graphql:${name}`, target);
+  const [parent, isReference] = [read('resolver_type'), read('resolve_reference')];
+  if (parent === undefined && !isReference && !read('resolve_property')) return undefined;
+  const name = isReference ? '__resolveReference' : (read('resolver_name') ?? String(key));
+  return /^(?:Query|Mutation|Subscription)$/.test(parent ?? '')
+    ? [parent!.toUpperCase(), name]
+    : ['FIELD', `${parent ?? read('resolver_type', type) ?? type.name}.${name}`];
+}
+
+function addressOf(gateway: Class): string {
+  const { path = '', namespace = '' } = gatewayOptionsOf(gateway);
+  const parts = [Reflect.getMetadata('port', gateway) ?? 0, path, namespace];
+  return parts.map((each) => String(each).replace(/^\//, '')).join(' ');
 }
 
 function gatewayOptionsOf(gateway: Class): { readonly path?: string; readonly namespace?: string | RegExp } {
