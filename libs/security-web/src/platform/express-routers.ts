@@ -25,7 +25,8 @@ export function mountsInside(mounted: unknown, prefix: string, outer: readonly u
 
   return (layers as Layer[]).flatMap(({ handle, route, rawPath }) =>
     strings(route?.path ?? rawPath).flatMap((inner): InnerMount[] => {
-      const path = prefix.replace(/\/$/, '') + inner;
+      // A leading wildcard, as in Nest's 404 route, takes in the slash, and is no part of the prefix's last segment.
+      const path = prefix.replace(/\/$/, '') + inner.replace(/^\*/, '/*');
       if (!route) return [{ path, reach: 'subtree' }, ...mountsInside(handle, path, [...outer, mounted])];
       const methods = Object.keys(route.methods ?? {}).map((method) => method.toUpperCase());
       return [{ path, reach: 'exact', methods: methods.includes('_ALL') ? undefined : methods }];
