@@ -63,6 +63,14 @@ no         GET /stray              Site.handle      (none)           -          
     ]);
   });
 
+  it('does not call a path open whose rule is in a chain that never gets it', async () => {
+    const authorizeHttpRequests = [rule(['/docs/**', '/api/docs/**'], 'permitAll')];
+    const app = await startApp(adapter, { chains: [{ securityMatcher: '/api/**', authorizeHttpRequests }, {}] });
+
+    expect(verdictsOf(app)).toEqual(['yes ALL /api/docs/** (no controller)']);
+    expect([await app.status('/api/docs/x'), await app.status('/docs/x')]).toEqual([404, 401]);
+  });
+
   it('gives whole paths, and tells apart controllers that inherit one method', async () => {
     class Listing {
       @Get()

@@ -2,7 +2,7 @@ import { applyDecorators, Controller, Get, Version, VersioningType } from '@nest
 import { ApiResponse, ApiSecurity, DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { DenyAll, InMemoryUserDetailsService, PermitAll, PreAuthorize, RolesAllowed } from 'nest-security';
 import { addSecurity } from 'nest-security/openapi';
-import { adapters, startApp, startupError } from '../support/app.js';
+import { adapters, startApp, startupError, trustHeader } from '../support/app.js';
 import { newKey, sharedProvider } from '../support/provider.js';
 
 const provider = await sharedProvider();
@@ -175,6 +175,44 @@ describe.each(adapters)('on %s', (adapter) => {
     );
 
     expect(Object.values(document.paths).map(({ get }) => get.security)).toEqual(paths.map(() => [{ bearer: [] }]));
+  });
+
+  it.each([
+    ['api', ['x', 'api/x']],
+    [':tenant', ['x', 'y']],
+  ])('finds the right route when the document leaves out the prefix %s', async (prefix, [open, closed]) => {
+    const { app, get } = await describeApp({ resourceServer: ownKey }, [route(open, PermitAll()), route(closed)], {
+      setup: (nest) => nest.setGlobalPrefix(prefix),
+      options: { ignoreGlobalPrefix: true },
+    });
+
+    expect([await app.status(`/api/${open}`), await app.status(`/api/${closed}`)]).toEqual([200, 401]);
+    expect([get(`/${open}`).security, get(`/${closed}`).security]).toEqual([undefined, [{ bearer: [] }]]);
+  });
+
+  it('does not take a rule for HEAD for one that opens GET', async () => {
+    const authorizeHttpRequests = [{ method: 'HEAD', path: '/**', access: 'permitAll' }];
+    const { app, get } = await describeApp({ resourceServer: ownKey, authorizeHttpRequests }, [route('a')]);
+
+    expect([await app.status('/a'), get('/a').security]).toEqual([401, [{ bearer: [] }]]);
+  });
+
+  it('warns if a closed operation would look public for want of a scheme', async () => {
+    const controllers = [route('a'), route('b'), route('open', PermitAll())];
+    const build = (builder) => builder.addApiKey({ type: 'apiKey' }, 'key').addSecurityRequirements('key');
+
+    const unknown = await describeApp({ filters: [trustHeader] }, controllers);
+    const declared = await describeApp({ filters: [trustHeader] }, controllers, { build });
+
+    expect(unknown.app.logs).toEqual([expect.stringMatching(/^\[scheme_unknown] .*GET \/a and 1 more/)]);
+    expect([declared.app.logs, declared.get('/a').security]).toEqual([[], [{ key: [] }]]);
+  });
+
+  it("describes the application's own tokens", async () => {
+    const tokenIssuer = { keys: [{ secret: 'a'.repeat(32) }] };
+    const { get } = await describeApp({ tokenIssuer }, [route('a')]);
+
+    expect(get('/a').security).toEqual([{ bearer: [] }]);
   });
 
   it('joins the versions that share an operation', async () => {

@@ -1,5 +1,11 @@
 import type { INestApplicationContext } from '@nestjs/common';
-import { anyOfChoices, configurationError, hasMethod, SECURITY_OPTIONS } from 'nest-security/security-core';
+import {
+  anyOfChoices,
+  configurationError,
+  hasMethod,
+  SECURITY_OPTIONS,
+  SecurityEnvironment,
+} from 'nest-security/security-core';
 import { type OperationAccess, RouteAudit, type SecurityWebOptions } from 'nest-security/security-web';
 import { type Document, type Operation, operationsOf, type Requirement } from './document.js';
 import type { ChainOptions } from './mechanisms.js';
@@ -11,6 +17,8 @@ const PLACE = 'addSecurity';
  * Adds the schemes of the configured mechanisms to an OpenAPI document, and to each operation the requirement, scopes,
  * 401 and 403 that follow from its rules. What the document already declares stays.
  *
+ * @param app - the application whose controllers the document describes.
+ * @param document - from `SwaggerModule.createDocument()`. It is changed in place.
  * @returns the same document.
  * @throws {@link SecurityConfigurationError} before `app.init()`, when no rule is known yet.
  * @example
@@ -29,17 +37,34 @@ export function addSecurity<OpenApi extends { readonly openapi: string; readonly
   const target = document as unknown as Document;
   const schemes = new Schemes(target, options.chains ?? [options], options.baseUrl);
 
-  for (const [method, path, operation] of operationsOf(target)) {
-    // With `ignoreGlobalPrefix`, the document's paths lack it.
-    const prefixed = `/${audit.globalPrefix}/${path}`.replace(/\/+/g, '/').replace(/(?<=.)\/$/, '');
-    const access = audit.accessTo(method, path || '/') ?? audit.accessTo(method, prefixed);
+  const operations = operationsOf(target);
+  // As with `ignoreGlobalPrefix`. Routes that the prefix excludes are whole either way.
+  const lacksPrefix = operations.some(
+    ([method, path]) => !audit.accessTo(method, path, false) && audit.accessTo(method, path, true),
+  );
+  const undescribed: string[] = [];
+  for (const [method, path, operation] of operations) {
+    const access = audit.accessTo(method, path, lacksPrefix) ?? audit.accessTo(method, path, false);
     if (!access) continue;
     if (access.anonymous !== 'yes') protect(operation, access, schemes, target.security);
     // Otherwise it would inherit the document's.
     else if (target.security?.length) operation.security ??= [];
+    if (access.anonymous === 'no' && access.scopes.size > 0 && !operation.security)
+      undescribed.push(`${method} ${path || '/'}`);
   }
+  warnOfUndescribed(app, undescribed);
   schemes.save();
   return document;
+}
+
+function warnOfUndescribed(app: INestApplicationContext, [first, ...others]: readonly string[]): void {
+  if (!first) return;
+  const { log } = app.get(SecurityEnvironment);
+  log.warn(
+    'scheme_unknown',
+    `The OpenAPI document shows ${first}${others.length > 0 ? ` and ${others.length} more` : ''} as public, since we ` +
+      "know no scheme by which callers get in. Declare yours with DocumentBuilder's addSecurityRequirements().",
+  );
 }
 
 function auditOf(app: INestApplicationContext): RouteAudit {

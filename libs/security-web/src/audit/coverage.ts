@@ -21,11 +21,15 @@ export class Coverage {
 
   constructor(readonly selector: ChainSelector) {}
 
-  /** @param within - takes this chain for granted. */
-  waysOf(method: RequestMatcher['method'], segments: readonly Segment[], within?: SecurityFilterChain): Way[] {
+  /** `GET` covers `HEAD`, and `undefined` every method. */
+  waysOf(method: RequestMatcher['method'], segments: readonly Segment[]): Way[] {
+    return this.waysOfExactly(coveredMethods(method) ?? METHODS, segments);
+  }
+
+  waysOfExactly(methods: readonly string[], segments: readonly Segment[]): Way[] {
     const subject = new PathPattern(segments, this.selector.router);
-    return (coveredMethods(method) ?? METHODS).flatMap((each) => {
-      const chains = within ? [within] : this.candidates(this.selector.table, each, subject).map((row) => row?.value);
+    return methods.flatMap((each) => {
+      const chains = this.candidates(this.selector.table, each, subject).map((row) => row?.value);
       return chains.flatMap((chain, chainIndex): Way[] => {
         const rules = chain ? this.candidates(chain.parts.urlRules, each, subject) : [undefined];
         const isLastChain = chainIndex === chains.length - 1;
