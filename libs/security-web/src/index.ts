@@ -1,3 +1,4 @@
+export * from './audit/operation-access.js';
 export * from './audit/route-audit.js';
 export * from './audit/security-report.js';
 export * from './authentication/authentication-filter.js';
