@@ -26,8 +26,13 @@ describeInChromium("the demo's Swagger UI", (newProfile) => {
     await page.getByRole('button', { name: 'Authorize', exact: true }).click();
     const form = page.locator('.auth-container > div', { hasText: 'authorization_code with PKCE' }).first();
     await form.waitFor();
-    await page.screenshot({ path: '/tmp/audit-1.png' }); // SHOT
-    const [login] = await Promise.all([page.waitForEvent('popup'), form.locator('button.authorize').first().click()]);
+    // The dialog has several forms, and must open with this one's button in view.
+    const button = form.locator('button.authorize').first();
+    await eventually(async () => {
+      const [inner, outer] = [await button.boundingBox(), await page.locator('.modal-ux-content').boundingBox()];
+      return inner.y > outer.y && inner.y + inner.height < outer.y + outer.height;
+    });
+    const [login] = await Promise.all([page.waitForEvent('popup'), button.click()]);
     await login.getByLabel('Your name').fill('dana');
     await login.getByRole('button', { name: 'Log in' }).click();
     await form.getByText('Authorized', { exact: true }).first().waitFor();
@@ -35,7 +40,6 @@ describeInChromium("the demo's Swagger UI", (newProfile) => {
 
     expect(await execute()).toBe(200);
     await operation.getByText('Your token works.').waitFor();
-    await page.screenshot({ path: '/tmp/audit-2.png', fullPage: true }); // SHOT
     const authorization = requests.find(({ pathname }) => pathname === '/auth');
     expect(authorization.searchParams.get('code_challenge_method')).toBe('S256');
     expect(requests.filter(({ hostname }) => hostname && hostname !== '127.0.0.1')).toEqual([]);
