@@ -58,17 +58,39 @@ it.each(adapters)('on %s, the recipe makes OpenTelemetry metrics', async (adapte
   ]);
 });
 
+it.each(adapters)('on %s, a subscriber that throws changes no answer', async (adapter) => {
+  const uncaught = new Set();
+  process.setUncaughtExceptionCaptureCallback((error) => uncaught.add(error.message));
+  afterTest(() => process.setUncaughtExceptionCaptureCallback(null));
+  const channels = ['nest-security:event', 'nest-security:provider-call'];
+  for (const name of channels) {
+    const fail = () => {
+      throw new Error(name);
+    };
+    subscribe(name, fail);
+    afterTest(() => unsubscribe(name, fail));
+  }
+  const app = await start(adapter, { resourceServer: { jwt: trusting } });
+
+  const statuses = [];
+  for (const wish of [{}, { scope: 'message:write' }, { audience: 'other' }])
+    statuses.push(await app.status('/notes', { token: await provider.token(wish) }));
+
+  expect(statuses).toEqual([200, 403, 401]);
+  expect(uncaught).toEqual(new Set(channels));
+});
+
 it('has that very recipe in the manual', () => {
   expect(readFileSync('docs/audit.md', 'utf8')).toContain(readFileSync('test/audit/security-metrics.ts', 'utf8'));
 });
 
-it('tells of introspection and of token requests, with no secret on either channel', async () => {
+it.each(adapters)('on %s, tells of introspection and of token requests, with no secret', async (adapter) => {
   const [events, calls] = [messagesOn('nest-security:event'), messagesOn('nest-security:provider-call')];
   const introspectionUri = `${provider.issuer}/token/introspection`;
   const tokenUri = `${provider.issuer}/token`;
   const opaqueToken = { introspectionUri: `${introspectionUri}?key=SECRET`, principalClaimName: 'client_id' };
   const client = { clientId: 'client', clientSecret: 'secret', authorizationGrantType: 'client_credentials' };
-  const app = await start('express', {
+  const app = await start(adapter, {
     resourceServer: { opaqueToken: { ...opaqueToken, audiences: ['messages'], ...API_CLIENT } },
     oauth2Client: { registrations: { api: { provider: { tokenUri }, ...client } } },
   });
