@@ -1,6 +1,8 @@
 // What the manual's examples take for granted: the reader's own code and settings.
 import type { HttpService as NestHttpService } from '@nestjs/axios';
+import type { INestApplication } from '@nestjs/common';
 import type { NestFactory as Factory } from '@nestjs/core';
+import type * as swagger from '@nestjs/swagger';
 import type { Test as NestTest } from '@nestjs/testing';
 import type * as security from 'nest-security';
 import type { Server } from 'node:http';
@@ -22,12 +24,17 @@ declare global {
   const Test: typeof NestTest;
   type HttpService = NestHttpService;
   const http: HttpService;
+  const app: INestApplication;
   const server: Server;
   function request(server: Server): { get(path: string): Call };
   function it(name: string, run: () => unknown): void;
+  function expect(value: unknown): { toMatchSnapshot(): void };
+  const SwaggerModule: typeof swagger.SwaggerModule, builder: swagger.DocumentBuilder;
+  function makeDocument(): swagger.OpenAPIObject;
 
   const issuerUri: string, clientId: string, clientSecret: string, partners: string, staff: string, iss: string;
   const url: string, body: string, password: string, secret: string, sessionId: string;
+  const authorizationUrl: string, tokenUrl: string;
   const privateKey: string, key: string, cert: string, ca: string;
   const north: security.OpaqueTokenOptions, south: security.JwtOptions, tokenIssuer: security.TokenIssuerOptions;
   const authentication: security.Authentication;

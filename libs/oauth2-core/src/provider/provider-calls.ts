@@ -3,6 +3,7 @@ import { SecurityException } from 'nest-security/security-core';
 
 /** What the diagnostics channel `nest-security:provider-call` tells once a call to a provider has ended. */
 export interface ProviderCall {
+  /** Which of the provider's endpoints was called. */
   readonly purpose:
     'discovery' | 'keys' | 'introspection' | 'token' | 'pushedAuthorization' | 'revocation' | 'userInfo';
   /** Without its user, password, query and fragment. */

@@ -1,5 +1,6 @@
 /** One way into the application, and what protects it. */
 export interface ReportedRoute {
+  /** `ws` is a WebSocket gateway, and `rpc` a microservice. */
   readonly transport: 'http' | 'graphql' | 'ws' | 'rpc';
   /** The HTTP method or `ALL`. On other transports `QUERY`, `MUTATION`, `SUBSCRIPTION`, `FIELD`, `CONNECT`, `MESSAGE` or `EVENT`. */
   readonly method: string;
@@ -35,7 +36,10 @@ export interface ReportedRoute {
  * ```
  */
 export abstract class SecurityReport {
-  /** @throws {@link SecurityConfigurationError} before `app.init()`. */
+  /**
+   * One entry for each route, sorted by transport, path and method. It is worked out anew for each call.
+   * @throws {@link SecurityConfigurationError} before `app.init()`.
+   */
   abstract toJSON(): ReportedRoute[];
   /** The same as a table. */
   abstract toString(): string;
