@@ -78,7 +78,7 @@ describe.each(adapters)('on %s', (adapter) => {
 
     /** @returns what the example before and the example after answer to one request. */
     async function startBoth() {
-      const before = run(blocksOf('from-passport', 'typescript')[0], { env });
+      const before = run(blocksOf('from-passport', 'ts foreign')[0], { env });
       @common.Module({ controllers: [before.ShopController], providers: [before.JwtStrategy] })
       class BeforeModule {}
       const old = await NestFactory.create(BeforeModule, { logger: false, abortOnError: false });
