@@ -52,6 +52,14 @@ describe.each(adapters)('on %s', (adapter) => {
     expect(await authoritiesOf({ scope: undefined, scp: ['c'] })).toEqual(['CAN_c']);
   });
 
+  it("splits an expression's text at commas, and not at spaces", async () => {
+    const api = await start({ [JWT]: { 'issuer-uri': provider.issuer, 'authorities-claim-expressions': '[team]' } });
+
+    const { body } = await api.me(provider.forge({ team: 'former admin, sales' }));
+
+    expect(body.authorities).toEqual(['SCOPE_former admin', 'SCOPE_sales']);
+  });
+
   it.each(['classpath:key.pub', 'file:${folder}/key.pub'])('trusts the key at %s', async (location) => {
     const folder = mkdtempSync(join(tmpdir(), 'spring-'));
     afterTest(() => rmSync(folder, { recursive: true }));

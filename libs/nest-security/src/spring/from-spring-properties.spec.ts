@@ -29,9 +29,11 @@ const only = (text) => [expect.stringContaining(text)];
 
 describe('the resource server', () => {
   const claim = (name, format) => ({ scopeAuthorities: false, authorities: [{ claim: name, ...format }] });
+  const RS256 = { jwsAlgorithms: ['RS256'] };
 
   it.each([
-    [`{ issuer-uri: ${IDP}, jwk-set-uri: ${IDP}/keys }`, { issuerUri: IDP, jwkSetUri: `${IDP}/keys` }],
+    [`{ issuer-uri: ${IDP}, jwk-set-uri: ${IDP}/keys }`, { issuerUri: IDP, jwkSetUri: `${IDP}/keys`, ...RS256 }],
+    [`{ jwk-set-uri: ${IDP}, jws-algorithms: ES256 }`, { jwkSetUri: IDP, jwsAlgorithms: ['ES256'] }],
     [`{ issuer-uri: ${IDP}, jwk-set-uri: '' }`, { issuerUri: IDP }],
     ['audiences: a, b,', { audiences: ['a', 'b'] }],
     ['audiences: ["a,b", 42, true]', { audiences: ['a,b', '42', 'true'] }],
@@ -45,12 +47,15 @@ describe('the resource server', () => {
     ['authority-prefix:', { scopeAuthorities: { prefix: '' } }],
     ['authorities-claim-delimiter: " "', { scopeAuthorities: { delimiter: ' ' } }],
     ['authorities-claim-delimiter: \\s*(?:,|;)', { scopeAuthorities: { delimiter: /\s*(?:,|;)/u } }],
-    [`authorities-claim-expressions: "[resource_access]['a-b'][roles]"`, claim(['resource_access', 'a-b', 'roles'])],
-    ['public-key-location: file:keys/a.pem', { publicKeyLocation: 'file:keys/a.pem' }],
-    ['public-key-location: classpath:/keys/a.pem', { publicKeyLocation: join('res', 'keys', 'a.pem') }],
-    ['public-key-location: a.pem', { publicKeyLocation: join('res', 'a.pem') }],
+    [
+      `authorities-claim-expressions: "[resource_access]['a-b'][roles]"`,
+      claim(['resource_access', 'a-b', 'roles'], { delimiter: /\s*,\s*/ }),
+    ],
+    ['public-key-location: file:keys/a.pem', { publicKeyLocation: 'file:keys/a.pem', ...RS256 }],
+    ['public-key-location: classpath:/keys/a.pem', { publicKeyLocation: join('res', 'keys', 'a.pem'), ...RS256 }],
+    ['public-key-location: a.pem', { publicKeyLocation: join('res', 'a.pem'), ...RS256 }],
     [`{ public-key-location: classpath:dev.pem, issuer-uri: ${IDP} }`, { issuerUri: IDP }],
-    [`{ public-key-location: classpath:dev.pem, jwk-set-uri: ${IDP} }`, { jwkSetUri: IDP }],
+    [`{ public-key-location: classpath:dev.pem, jwk-set-uri: ${IDP} }`, { jwkSetUri: IDP, ...RS256 }],
   ])('reads %s', (yaml, jwt) => {
     expect(fromSpringProperties(under(JWT, yaml), { classpath: 'res' })).toStrictEqual({ resourceServer: { jwt } });
   });
@@ -59,6 +64,18 @@ describe('the resource server', () => {
     const options = { classpath: pathToFileURL('res') };
     expect(jwtOf(under(JWT, 'public-key-location: classpath:a.pem'), options)).toEqual({
       publicKeyLocation: join(process.cwd(), 'res', 'a.pem'),
+      ...RS256,
+    });
+  });
+
+  it('takes JWTs or opaque tokens, and does not guess which', () => {
+    const opaque = 'spring.security.oauth2.resourceserver.opaquetoken';
+    const both = { [`${JWT}.issuer-uri`]: IDP, [`${opaque}.introspection-uri`]: IDP };
+
+    expect(faultsOf(both)).toEqual(only(`${opaque}.introspection-uri: jwt is set too`));
+    expect(fromSpringProperties(both, { ignore: [opaque] }).resourceServer).toEqual({ jwt: { issuerUri: IDP } });
+    expect(fromSpringProperties(both, { ignore: [JWT] }).resourceServer).toEqual({
+      opaqueToken: { introspectionUri: IDP },
     });
   });
 
@@ -67,6 +84,8 @@ describe('the resource server', () => {
     ['issuer-uri: [a, b]', 'issuer-uri[0]: Expected one value'],
     ['issuer-uri: { a: b }', 'issuer-uri.a: Expected a value, but it has keys under it'],
     ['audiences: []', 'audiences: It is empty'],
+    ['audiences: {}', 'audiences: It is empty'],
+    ['{ jwk-set-uri: "${NEVER_SET:}", public-key-location: file:dev.pem }', 'jwk-set-uri: It is empty'],
     ['audiences: " , "', 'audiences: It is empty'],
     ['audiences: 1.10', 'audiences: It was read as a number'],
     ['audiences: [a, 123456789012345678901]', 'audiences[1]: It was read as a number'],
@@ -201,6 +220,23 @@ describe('sources', () => {
     expect(Object.keys(registrationsOf(env))).toEqual(['my-client']);
   });
 
+  it('reads SPRING_APPLICATION_JSON, which wins over the variables beside it', () => {
+    const env = {
+      SPRING_APPLICATION_JSON: JSON.stringify({ [JWT]: { audiences: ['json'] }, app: { issuer: IDP } }),
+      [`${ENV}_RESOURCESERVER_JWT_AUDIENCES`]: 'variable',
+    };
+    const file = { [`${JWT}.issuer-uri`]: '${app.issuer:development}' };
+
+    expect(jwtOf([file, env])).toEqual({ issuerUri: IDP, audiences: ['json'] });
+    expect(jwtOf([file, env, { [`${JWT}.audiences`]: 'later' }]).audiences).toEqual(['later']);
+    expect(jwtOf([file, { SPRING_APPLICATION_JSON: '' }])).toEqual({ issuerUri: 'development' });
+    expect(faultsOf([file, { SPRING_APPLICATION_JSON: '[]' }])).toEqual(only('JSON: Expected a JSON object'));
+  });
+
+  it.each(['\uFEFF', '  '])('finds a key behind %j', (start) => {
+    expect(jwtOf({ [`${start}${JWT}.audiences`]: 'a', [`${JWT}.issuer-uri`]: IDP }).audiences).toEqual(['a']);
+  });
+
   it('follows merge keys and survives an alias of a parent', () => {
     const source = parse(`
       base: &base { provider: github, client-id: base }
@@ -238,7 +274,16 @@ describe('sources', () => {
 
 describe('placeholders', () => {
   const file = { app: { issuerUri: 'file', port: 9000, alias: '${A}', loop: '${app.loop}' }, 'client-id': 'key' };
-  const env = { A: 'a', EMPTY: '', UNSET: undefined, NAME: 'A', APP_MY_HOST: 'host', USERNAME: 'root' };
+  const env = {
+    A: 'a',
+    EMPTY: '',
+    UNSET: undefined,
+    NAME: 'A',
+    APP_MY_HOST: 'host',
+    APP_HOSTS_0_: 'first',
+    app_realm: 'realm',
+    USERNAME: 'root',
+  };
   const sources = (value, ...more) => [{ ...file, [`${JWT}.issuer-uri`]: value }, env, ...more];
 
   it.each([
@@ -252,6 +297,7 @@ describe('placeholders', () => {
     ['${app.alias}', 'a'],
     ['${app.issuer-uri}', 'file'],
     ['${app.my-host}', 'host'],
+    ['${app.myHost:none} ${app.hosts[0]:none} ${app.realm:none}', 'host first realm'],
     ['${user.name:none} ${CLIENT_ID:none} ${constructor:none}', 'none none none'],
     ['\\${A} $A ${A', '${A} $A ${A'],
   ])('fills in %s', (value, expected) => {
@@ -282,6 +328,12 @@ describe('keys that cannot be honoured', () => {
     'spring.security.oauth2.resourceserver.issuer-uri': 'Only oauth2.resourceserver.jwt',
     'spring.config.activate.on-profile': 'Profiles are not evaluated',
     'spring.profiles': 'Profiles are not evaluated',
+    'spring.profiles[0]': 'Profiles are not evaluated',
+    'spring.profiles.active': 'Other files are not loaded',
+    'spring.profiles.include[0]': 'Other files are not loaded',
+    'spring.config.import': 'Other files are not loaded',
+    SPRING_PROFILES_ACTIVE: 'Other files are not loaded',
+    SPRING_CONFIG_ADDITIONAL_LOCATION: 'Other files are not loaded',
     [`${ENV}_CLIENT_REGISTRATION_GOOGLE_CLIENT_SECRET_FILE`]: 'Did you mean "client-secret"?',
   };
   const source = {
@@ -295,7 +347,7 @@ describe('keys that cannot be honoured', () => {
       Object.entries(REMEDIES).map(([place, remedy]) => ({ place, message: expect.stringContaining(remedy) })),
     );
     expect(jwtOf(source, { ignore: Object.keys(REMEDIES) })).toEqual({ issuerUri: IDP });
-    expect(jwtOf({ 'spring.profiles.active': 'x', [`${JWT}.issuer-uri`]: IDP })).toEqual({ issuerUri: IDP });
+    expect(jwtOf({ SPRING_PROFILES_ACTIVE: '', [`${JWT}.issuer-uri`]: IDP })).toEqual({ issuerUri: IDP });
   });
 
   it('are ignored in any spelling, by whole elements', () => {
@@ -322,6 +374,11 @@ describe('keys that cannot be honoured', () => {
     under(GOOGLE, '{ client-secret: hunter2, clientSecret: hunter22 }'),
     under(GOOGLE, 'client-secret: a${hunter2}b'),
     under(GOOGLE, 'client-secret: [hunter2]'),
+    { [`${GOOGLE}.client-secret`]: '${${SECRET}}', SECRET: 'hunter2' },
+    { [`${GOOGLE}.client-secret`]: '${SECRET}', SECRET: '${hunter2}' },
+    { [`${GOOGLE}.client-secret`]: 'a${SECRET:${hunter2}}' },
+    { SPRING_APPLICATION_JSON: '{ "secret": hunter2 }' },
+    'client-secret: hunter2',
   ])('never show the secret of %j', (secret) => {
     const error = errorOf([{ [`${GOOGLE}.client-id`]: 'a' }, secret]);
     expect(inspect(error, { showHidden: true, depth: 5 })).not.toContain('hunter2');

@@ -5,7 +5,7 @@ import { toRegistrations } from './client-properties.js';
 import { Placeholders } from './placeholders.js';
 import { PropertyGroup, withoutUndefined } from './property-group.js';
 import { type GroupName, PropertyName } from './property-names.js';
-import { flatten, type PropertySource, uniform } from './property-source.js';
+import { flatten, type PropertySource, uniform, withInlineJson } from './property-source.js';
 import { toJwtOptions, toOpaqueTokenOptions } from './resource-server-properties.js';
 
 /** A parsed YAML document, a record of flat properties, or environment variables. `null` is an empty document. */
@@ -24,7 +24,9 @@ export interface SpringPropertiesOptions {
 
 /** The part of {@link SecurityOptions} that Spring Boot has properties for. A key is absent if none of them is set. */
 export interface SpringSecurityOptions {
+  /** From `spring.security.oauth2.resourceserver.*`. It has one of the two kinds of token. */
   readonly resourceServer?: { readonly jwt?: JwtOptions; readonly opaqueToken?: OpaqueTokenOptions };
+  /** From `spring.security.oauth2.client.*`. To log users in with these, also set `oauth2Login`. */
   readonly oauth2Client?: { readonly registrations: Readonly<Record<string, ClientRegistrationOptions>> };
 }
 
@@ -44,7 +46,8 @@ const optionsSchema = option.object<SpringPropertiesOptions>({
  * Reads Spring Boot's `spring.security.oauth2.resourceserver.*` and `.client.*` as options for {@link SecurityModule}.
  *
  * @param sources - of several, a later one wins. Placeholders are looked up in them, and then in `process.env`.
- * @throws {@link SecurityConfigurationError} with each key under `spring.security` that cannot be honoured.
+ * @throws {@link SecurityConfigurationError} with each key under `spring.security` that cannot be honoured, and each
+ * that would make Boot load other files, such as `spring.profiles.active`.
  *
  * @example
  * ```ts
@@ -60,11 +63,14 @@ export function fromSpringProperties(
   checkOptions(optionsSchema, options, PLACE);
 
   const faults = new Faults();
-  const flat = [sources].flat().map((source) => flatten(source ?? {}));
+  const flat = [sources].flat().flatMap((source) => withInlineJson(flatten(source ?? {}), faults));
   const groups = bind(flat, options.ignore ?? [], faults);
   const [jwt] = groups['resource-server.jwt'].values();
   const [opaqueToken] = groups['resource-server.opaque-token'].values();
   const registrations = groups['client.registration.*'];
+
+  // A chain in Spring has one of the two. The other would let in tokens that the first one's checks never see.
+  if (jwt) opaqueToken?.faultAtFirstKey('jwt is set too, and Spring uses only one. List the other in "ignore".');
 
   const resourceServer = withoutUndefined({
     jwt: jwt && toJwtOptions(jwt, options.classpath),
@@ -95,8 +101,9 @@ function bind(sources: readonly PropertySource[], ignore: readonly string[], fau
 
   let hasAny = false;
   for (const [sourceIndex, source] of sources.entries()) {
-    for (const { name: given, value } of source) {
-      const name = PropertyName.of(given);
+    for (const property of source) {
+      const { value } = property;
+      const name = PropertyName.of(property);
       hasAny ||= name?.isSecurity === true;
       if (!name || ignore.some((key) => name.isUnder(key)) || (value === null && name.isBranch)) continue;
       const { known } = name;

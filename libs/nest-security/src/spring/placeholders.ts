@@ -5,6 +5,7 @@ import {
   type Property,
   PropertyError,
   type PropertySource,
+  uniform,
   uniformName,
 } from './property-source.js';
 
@@ -14,7 +15,14 @@ export class Placeholders {
   constructor(private readonly sources: readonly PropertySource[]) {}
 
   /** @throws {@link PropertyError} */
-  resolve(text: string, isSecret: boolean, trail: readonly Property[] = []): string {
+  resolve(text: string, isSecret: boolean): string {
+    // What looks like a placeholder inside a secret, or in a value that fills one in, may be a piece of that secret.
+    const whole = text.startsWith('${') ? placeholderAt(text, 0) : undefined;
+    const mayName = (name: string) => !isSecret || (whole?.end === text.length - 1 && whole.name === name);
+    return this.fill(text, mayName, []);
+  }
+
+  private fill(text: string, mayName: (name: string) => boolean, trail: readonly Property[]): string {
     let resolved = '';
     for (let at = 0; at < text.length; at++) {
       if (text.startsWith('\\${', at)) {
@@ -27,15 +35,13 @@ export class Placeholders {
         resolved += text[at];
         continue;
       }
-      const name = this.resolve(found.name, isSecret, trail);
-      // What looks like a placeholder in the middle of a secret may be a piece of that secret.
-      const isWhole = at === 0 && found.end === text.length - 1;
-      const subject = isSecret && !isWhole ? 'A placeholder in it' : `The placeholder ${quote(name)}`;
+      const name = this.fill(found.name, mayName, trail);
+      const subject = mayName(name) ? `The placeholder ${quote(name)}` : 'A placeholder in it';
       const property = this.find(name);
       if (property && trail.includes(property)) throw new PropertyError(`${subject} refers to itself.`);
 
-      if (property) resolved += this.resolve(asText(property.value), isSecret, [...trail, property]);
-      else if (found.fallback !== undefined) resolved += this.resolve(found.fallback, isSecret, trail);
+      if (property) resolved += this.fill(asText(property.value), mayName, [...trail, property]);
+      else if (found.fallback !== undefined) resolved += this.fill(found.fallback, mayName, trail);
       else
         throw new PropertyError(`${subject} has no value. Set it or give it a default; for plain text, write \\\${.`);
       at = found.end;
@@ -52,11 +58,24 @@ export class Placeholders {
       const set = source.filter(({ value }) => value !== undefined);
       const property =
         spellings.map((spelling) => set.find((each) => each.name === spelling)).find(Boolean) ??
-        set.find((each) => uniformName(elementsOf(each.name)) === relaxed);
+        set.find((each) => uniformName(elementsOf(each.name)) === relaxed) ??
+        set.find((each) => relaxed !== undefined && isVariableFor(each.name, name));
       if (property) return property;
     }
     return undefined;
   }
+}
+
+/** In a variable an underscore stands for each dot or bracket, and may stand between the words of an element. */
+function isVariableFor(variable: string, name: string): boolean {
+  if (!/^\w+_\w+$/.test(variable)) return false;
+  const words = variable.toLowerCase().split('_').filter(Boolean);
+  const fits = elementsOf(name).every((element) => {
+    let taken = '';
+    while (words.length > 0 && taken.length < uniform(element).length) taken += words.shift();
+    return taken === uniform(element);
+  });
+  return fits && words.length === 0;
 }
 
 /** Braces are counted, because a default may be a template such as `{baseUrl}/callback`. */

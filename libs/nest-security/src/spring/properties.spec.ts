@@ -32,7 +32,7 @@ const settings = fc.record({
 function optionsFor({ id, jwt, opaque, registration, provider }) {
   const renamed = (fields) => Object.fromEntries(Object.entries(fields).map(([key, value]) => [camel(key), value]));
   return {
-    resourceServer: { jwt: renamed(jwt), opaqueToken: renamed(opaque) },
+    resourceServer: { jwt: { ...renamed(jwt), jwsAlgorithms: ['RS256'] }, opaqueToken: renamed(opaque) },
     oauth2Client: { registrations: { [id]: { ...renamed(registration), provider: renamed(provider) } } },
   };
 }
@@ -70,6 +70,14 @@ function write({ id, jwt, opaque, registration, provider }, form, pick) {
   return source;
 }
 
+/** One call gives one kind of token. */
+function readBothKinds(sources) {
+  const without = (kind) =>
+    fromSpringProperties(sources, { ignore: [`spring.security.oauth2.resourceserver.${kind}`] });
+  const options = without('opaquetoken');
+  return { ...options, resourceServer: { ...options.resourceServer, ...without('jwt').resourceServer } };
+}
+
 const form = fc.constantFrom('tree', 'flat', 'variables');
 const picker = fc
   .infiniteStream(fc.noBias(fc.nat()))
@@ -79,7 +87,7 @@ it('gives the same options however the properties are spelt', () =>
   expectForAll(
     [settings, form, picker],
     (given, form, pick) => {
-      expect(fromSpringProperties(write(given, form, pick))).toStrictEqual(optionsFor(given));
+      expect(readBothKinds(write(given, form, pick))).toStrictEqual(optionsFor(given));
       return form;
     },
     { cost: 2, reaches: ['tree', 'flat', 'variables'] },
@@ -90,7 +98,7 @@ it('lets the later of two sources win, however each is spelt', () =>
     [settings, settings, form, form, picker],
     (earlier, later, first, second, pick) => {
       const sources = [write({ ...earlier, id: later.id }, first, pick), write(later, second, pick)];
-      expect(fromSpringProperties(sources)).toStrictEqual(optionsFor(later));
+      expect(readBothKinds(sources)).toStrictEqual(optionsFor(later));
     },
     { cost: 4 },
   ));

@@ -1,5 +1,5 @@
 import { didYouMean } from 'nest-security/security-core';
-import { elementsOf, uniform, uniformName } from './property-source.js';
+import { elementsOf, type Property, uniform, uniformName } from './property-source.js';
 
 /** The properties that we honour, under `spring.security.oauth2`. A `*` is an id. */
 const GROUPS = {
@@ -43,13 +43,17 @@ export type Field<Group extends GroupName> = (typeof GROUPS)[Group][number];
 const GROUP_NAMES = Object.keys(GROUPS) as GroupName[];
 const ID_POSITION = 'spring.security.oauth2.client.registration'.split('.').length;
 
-const PROFILE_CONDITION = /^spring\.(?:config\.activate|profiles$)/;
+const PROFILE_CONDITION = /^spring\.(?:config\.activate|profiles(?:\.\d+)?$)/;
+/** What these load may hold the real issuer or the audiences, in place of those for development. */
+const OTHER_FILES =
+  /^spring\.(?:profiles\.(?:active|default|include)|config\.(?:import|name|location|additional\.?location))(?:\.\d+)?$/;
 
 const REMEDIES: readonly (readonly [RegExp, string])[] = [
   [
     PROFILE_CONDITION,
     'Profiles are not evaluated, so this document would always count. Pass only those that are active.',
   ],
+  [OTHER_FILES, 'Other files are not loaded. Pass those that this key selects as sources.'],
   [/^spring\.security\.user\./, 'There is no default user. Set userDetailsService, with httpBasic or formLogin.'],
   [/^spring\.security\.filter\./, 'The chain always runs first, and once for each request.'],
   [/^spring\.security\.saml2\./, 'SAML is not built in. A Passport strategy can serve as a filter.'],
@@ -80,8 +84,9 @@ export class PropertyName {
   }
 
   /** `undefined` for a name that is none of our business. */
-  static of(name: string): PropertyName | undefined {
+  static of({ name, value }: Property): PropertyName | undefined {
     const parsed = new PropertyName(name);
+    if (OTHER_FILES.test(parsed.uniform)) return (value ?? '') === '' ? undefined : parsed;
     return parsed.isSecurity || (!parsed.isVariable && PROFILE_CONDITION.test(parsed.uniform)) ? parsed : undefined;
   }
 

@@ -1,4 +1,4 @@
-import { isPlainObject } from 'nest-security/security-core';
+import { type Faults, isPlainObject } from 'nest-security/security-core';
 
 /** One value of a source, under its whole name as the user spelt it. */
 export interface Property {
@@ -15,16 +15,37 @@ export function flatten(source: object): PropertySource {
     // A YAML alias can make a node its own child.
     const children = parents.includes(value) ? undefined : childrenOf(value);
     if (!children) return void properties.push({ name, value });
+    if (children.length === 0) return void properties.push({ name, value: null });
     for (const [key, child] of children)
       visit(key.startsWith('[') ? name + key : `${name}.${key}`, child, [...parents, value]);
   };
-  for (const [key, value] of withMergeKeys(source)) visit(key, value, [source]);
+  // A byte-order mark would hide the first key of a file.
+  for (const [key, value] of withMergeKeys(source)) visit(key.trim(), value, [source]);
   return properties;
 }
 
-function childrenOf(value: unknown): Iterable<readonly [string, unknown]> | undefined {
-  if (isPlainObject(value)) return withMergeKeys(value);
-  return Array.isArray(value) && value.length > 0 ? Array.from(value, (item, at) => [`[${at}]`, item]) : undefined;
+/** Adds the document in the source's `SPRING_APPLICATION_JSON`, which in Boot wins over the variables beside it. */
+export function withInlineJson(source: PropertySource, faults: Faults): PropertySource[] {
+  const inline = source.find(({ name, value }) => /^spring[._]application[._]json$/i.test(name) && value);
+  if (!inline) return [source];
+  const document = parseJson(inline.value);
+  if (isPlainObject(document)) return [source, flatten(document)];
+  faults.add(inline.name, 'Expected a JSON object.');
+  return [source];
+}
+
+function parseJson(text: unknown): unknown {
+  try {
+    return JSON.parse(asText(text));
+  } catch {
+    // The parser's message quotes the text, which may hold a secret.
+    return undefined;
+  }
+}
+
+function childrenOf(value: unknown): (readonly [string, unknown])[] | undefined {
+  if (isPlainObject(value)) return [...withMergeKeys(value)];
+  return Array.isArray(value) ? Array.from(value, (item, at) => [`[${at}]`, item]) : undefined;
 }
 
 /** Boot's YAML has `<<`, which a parser of YAML 1.2 leaves as a key. */
@@ -53,7 +74,7 @@ export class PropertyError extends Error {}
 
 export function asText(value: unknown): string {
   if (typeof value === 'string') return value;
-  if (value === null || (Array.isArray(value) && value.length === 0)) return '';
+  if (value === null) return '';
   if (typeof value === 'boolean' || typeof value === 'bigint' || Number.isSafeInteger(value))
     return String(value as boolean | bigint | number);
   if (value === undefined)

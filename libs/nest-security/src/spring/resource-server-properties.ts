@@ -9,14 +9,17 @@ type JwtProperties = PropertyGroup<'resource-server.jwt'>;
 
 export function toJwtOptions(properties: JwtProperties, classpath: string | URL | undefined): JwtOptions {
   const issuerUri = properties.text('issuer-uri');
-  const jwkSetUri = properties.text('jwk-set-uri', { mayBeEmpty: true }) || undefined;
+  const hasIssuer = properties.has('issuer-uri');
+  const jwkSetUri = properties.text('jwk-set-uri', { mayBeEmpty: hasIssuer }) || undefined;
+  // Boot turns to the file only without those two, so it may well hold a key for development.
+  const publicKey = hasIssuer || properties.has('jwk-set-uri') ? undefined : publicKeyOf(properties, classpath);
   return withoutUndefined({
     issuerUri,
     jwkSetUri,
-    // Boot turns to the file only without those two, so it may well hold a key for development.
-    ...(!properties.has('issuer-uri') && !jwkSetUri && publicKeyOf(properties, classpath)),
+    ...publicKey,
     audiences: properties.list('audiences'),
-    jwsAlgorithms: algorithmsOf(properties),
+    // Boot's default. Only with discovery does it go by the keys, as ours always does.
+    jwsAlgorithms: algorithmsOf(properties) ?? (jwkSetUri || publicKey ? ['RS256' as const] : undefined),
     principalClaimName: properties.text('principal-claim-name'),
     ...authoritiesOf(properties),
   });
@@ -69,8 +72,10 @@ function authoritiesOf(properties: JwtProperties): AuthoritiesOptions {
     properties.fault('authorities-claim-expressions', message);
   }
 
-  const claims = name === undefined ? expressions.map((each) => claimPathOf(each, properties)) : [name];
-  if (claims.length > 0) return { scopeAuthorities: false, authorities: claims.map((claim) => ({ claim, ...format })) };
+  // SpEL makes a list of text at its commas. At spaces, "former admin" would give "admin".
+  const paths = expressions.map((each) => ({ claim: claimPathOf(each, properties), ...format, delimiter: /\s*,\s*/ }));
+  const authorities = name === undefined ? paths : [{ claim: name, ...format }];
+  if (authorities.length > 0) return { scopeAuthorities: false, authorities };
   return Object.keys(format).length > 0 ? { scopeAuthorities: format } : {};
 }
 
