@@ -1,38 +1,9 @@
-import {
-  Body,
-  CallHandler,
-  Controller,
-  Get,
-  Injectable,
-  Param,
-  ParseIntPipe,
-  Post,
-  Query,
-  Redirect,
-  Res,
-  Scope,
-  Sse,
-  UseInterceptors,
-} from '@nestjs/common';
+import { CallHandler, Controller, Get, Res, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
-import {
-  HandleAuthorizationDenied,
-  PermitAll,
-  PostAuthorize,
-  PostFilter,
-  PreAuthorize,
-  PreFilter,
-  RolesAllowed,
-  SecurityContextHolder,
-} from 'nest-security';
+import { PostAuthorize, SecurityContextHolder } from 'nest-security';
 import { catchError, of, tap } from 'rxjs';
 import { adapters, AlwaysOkFilter, as, startApp, startupError, trustHeader, user } from '../support/app.js';
-
-const NOTES = [
-  { owner: 'ann', text: "ann's" },
-  { owner: 'bob', text: "bob's" },
-];
-const OWN = 'filterObject.owner == authentication.name';
+import { Authz, beanCalls, NOTES, NotesController } from './notes-controller.js';
 
 /** Knows nothing of users, like Nest's own. */
 class UrlCache {
@@ -42,98 +13,6 @@ class UrlCache {
     return this.answers.has(url)
       ? of(this.answers.get(url))
       : next.handle().pipe(tap((answer) => this.answers.set(url, answer)));
-  }
-}
-
-let beanCalls;
-beforeEach(() => void (beanCalls = 0));
-
-@Injectable()
-class Authz {
-  async allows(value) {
-    beanCalls++;
-    return value === 'ann' || value === 7;
-  }
-}
-
-@Controller()
-class NotesController {
-  @Get('admin/:id')
-  @RolesAllowed('ADMIN')
-  admin(@Param('id', ParseIntPipe) id) {
-    return { id };
-  }
-
-  @PreAuthorize('#user == authentication.name and (#view ?: "a") != "all"')
-  @Get('users/:user')
-  byRouteNames(@Query('view') q, @Param('user') p) {
-    return `${p} ${q}`;
-  }
-
-  @Get('bean')
-  @PreAuthorize('@authz.allows(authentication.name)')
-  bean() {
-    return 'sync';
-  }
-
-  @Get('piped/:id')
-  @PreAuthorize('@authz.allows(#id)')
-  piped(@Param('id', ParseIntPipe) id) {
-    return { id };
-  }
-
-  @Get('tenant')
-  @PreAuthorize("authentication['tenant'] == #tenant")
-  tenant(@Query('tenant') _tenant) {}
-
-  @Post('notes')
-  @PreFilter(OWN)
-  save(@Body() notes) {
-    return notes;
-  }
-
-  @Get('notes')
-  @PostFilter(OWN)
-  list() {
-    return of(NOTES);
-  }
-
-  @Get('notes/:index')
-  @PostAuthorize('returnObject.owner == authentication.name')
-  async one(@Param('index') index) {
-    return NOTES[index];
-  }
-
-  @Get('streamed/0')
-  @PostAuthorize('returnObject.owner == authentication.name')
-  streamed() {
-    return of(NOTES[0]);
-  }
-
-  @Sse('events')
-  @PostFilter('filterObject.data.owner == authentication.name')
-  events() {
-    return of(...NOTES.map((data) => ({ data })));
-  }
-
-  @Get('download/:user')
-  @Redirect()
-  @PreAuthorize('#user == authentication.name')
-  download(@Param('user') user) {
-    return { url: `/signed/${user}` };
-  }
-
-  @Get('masked')
-  @PreAuthorize("hasRole('ADMIN')")
-  @HandleAuthorizationDenied(() => '***')
-  masked() {
-    return 'plain';
-  }
-
-  @Get('raw/:user')
-  @PreAuthorize('#user == authentication.name')
-  raw(@Param('user') user, @Res() response) {
-    response.send(user);
   }
 }
 
@@ -279,94 +158,6 @@ describe.each(adapters)('on %s', (adapter) => {
       const message = await startupError(adapter, {}, { controllers: [RawController] });
 
       expect(message.match(/RawController\.\w+: With @Res\(\)/g)).toEqual(['RawController.raw: With @Res()']);
-    });
-  });
-
-  describe("a class's rules", () => {
-    class Helpers {
-      inheritedHelper() {}
-    }
-
-    class CrudController extends Helpers {
-      @Get('inherited') inherited() {}
-    }
-
-    @RolesAllowed('ADMIN')
-    @Controller({ path: 'closed', scope: Scope.REQUEST })
-    class ClosedController extends CrudController {
-      @Get('plain') plain() {}
-      @Get('own') @RolesAllowed('USER') own() {}
-      @Get('lifted') @PermitAll() lifted() {
-        return this.helper() ?? this.inheritedHelper();
-      }
-      helper() {}
-    }
-
-    @Controller('open')
-    @PermitAll()
-    class OpenController extends CrudController {
-      @Get('plain') plain() {}
-      @Get('own') @PreAuthorize("!hasRole('BANNED')") own() {}
-    }
-
-    it('cover its handlers, inherited ones too, unless a handler has its own', async () => {
-      const app = await start({ controllers: [ClosedController, OpenController] });
-      const statuses = (url) =>
-        Promise.all(
-          [undefined, as('bob', 'ROLE_USER'), as('eve', 'ROLE_ADMIN')].map((caller) => app.status(url, caller)),
-        );
-
-      expect(await statuses('/closed/plain')).toEqual([401, 403, 200]);
-      expect(await statuses('/closed/inherited')).toEqual([401, 403, 200]);
-      expect(await statuses('/closed/own')).toEqual([401, 200, 403]);
-      expect(await statuses('/closed/lifted')).toEqual([200, 200, 200]);
-      expect(await statuses('/open/plain')).toEqual([200, 200, 200]);
-      expect(await statuses('/open/inherited')).toEqual([200, 200, 200]);
-      expect(await statuses('/open/own')).toEqual([401, 200, 200]);
-    });
-  });
-
-  describe('a URL rule', () => {
-    it('has path variables, the request, beans and the hierarchy', async () => {
-      const authorizeHttpRequests = [
-        {
-          path: '/users/{name}',
-          access: "@authz.allows(#name) and request.method == 'GET' and request.getHeader('X-User') != null",
-        },
-        { path: '/notes', access: "hasRole('USER')" },
-      ];
-      const app = await start(
-        {},
-        { authorizeHttpRequests, roleHierarchy: 'ROLE_ADMIN > ROLE_STAFF\nROLE_STAFF > ROLE_USER' },
-      );
-
-      expect([await app.status('/users/ann', ann), await app.status('/users/bob', bob)]).toEqual([200, 403]);
-      expect([await app.status('/notes', as('eve', 'ROLE_ADMIN')), await app.status('/notes', bob)]).toEqual([
-        200, 403,
-      ]);
-    });
-
-    it('has hasIpAddress, which believes trusted proxies only', async () => {
-      const authorizeHttpRequests = [
-        { path: '/notes', access: "hasIpAddress('192.0.2.0/24') or hasIpAddress('2001:db8::/32')" },
-        { path: '/masked', access: "!hasIpAddress('192.0.2.1')" },
-      ];
-      const [trusting, wary] = [
-        await start({}, { authorizeHttpRequests, trustedProxies: ['127.0.0.1'] }),
-        await start({}, { authorizeHttpRequests }),
-      ];
-      const from = (address) => ({ headers: { ...ann.headers, 'x-forwarded-for': address } });
-
-      for (const address of ['192.0.2.9', '::ffff:192.0.2.9', '2001:db8::1'])
-        expect(await trusting.status('/notes', from(address))).toBe(200);
-      expect([
-        await trusting.status('/notes', from('192.0.3.9')),
-        await wary.status('/notes', from('192.0.2.9')),
-      ]).toEqual([403, 403]);
-      expect([
-        await trusting.status('/masked', from('192.0.2.2')),
-        await trusting.status('/masked', from('unknown')),
-      ]).toEqual([200, 403]);
     });
   });
 });
