@@ -134,16 +134,28 @@ describe.each(adapters)('on %s', (adapter) => {
     expect([await meddle(), await meddle()]).toEqual([first, first]);
   });
 
-  it.each([
+  describe.each([
     ['count', 3, 4, {}],
     ['size', 100, 9, { padding: 'x'.repeat(6000) }],
-  ])('bounds the tokens that it keeps by their %s', async (_, cachedTokens, count, claims) => {
-    const api = await startServer(adapter, { jwt: fixed }, { security: { limits: { cachedTokens } } });
-    const [tokens, verified] = [await tokensOf(count, claims), countVerifications()];
-    await inTurn(api, ...tokens);
-    verified();
+  ])('with a cache that is full by %s', (_, cachedTokens, count, claims) => {
+    const start = () => startServer(adapter, { jwt: fixed }, { security: { limits: { cachedTokens } } });
 
-    expect([await api.verdict(tokens.at(-1)), verified()]).toEqual(['ok', 0]);
-    expect([await api.verdict(tokens[0]), verified()]).toEqual(['ok', 1]);
+    it('forgets the oldest token for one that comes again', async () => {
+      const [api, tokens, verified] = [await start(), await tokensOf(count, claims), countVerifications()];
+      await inTurn(api, ...tokens.flatMap((token) => [token, token]));
+      verified();
+
+      expect([await api.verdict(tokens.at(-1)), verified()]).toEqual(['ok', 0]);
+      expect([await api.verdict(tokens[0]), verified()]).toEqual(['ok', 1]);
+    });
+
+    it('forgets none for a token that comes once', async () => {
+      const [api, tokens, verified] = [await start(), await tokensOf(count, claims), countVerifications()];
+      await inTurn(api, ...tokens);
+      verified();
+
+      expect([await api.verdict(tokens[0]), verified()]).toEqual(['ok', 0]);
+      expect([await api.verdict(tokens.at(-1)), verified()]).toEqual(['ok', 1]);
+    });
   });
 });

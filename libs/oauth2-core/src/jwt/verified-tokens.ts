@@ -35,18 +35,38 @@ function slotOf(text: string, owner: number): number {
 
 const isOver = ({ claims: { exp } }: VerifiedToken): boolean => typeof exp === 'number' && Date.now() >= exp * 1000;
 
+/** Remembers roughly which slots came up of late. To be wrong costs one verification, or one entry. */
+class Sightings {
+  private readonly seen: Uint8Array;
+  private count = 0;
+
+  constructor(private readonly max: number) {
+    this.seen = new Uint8Array(Math.max(max * 16, 2 ** 16));
+  }
+
+  isSecond(slot: number): boolean {
+    const index = (slot >>> 0) % this.seen.length;
+    if (this.seen[index]) return true;
+    if (++this.count % this.max === 0) this.seen.fill(0);
+    this.seen[index] = 1;
+    return false;
+  }
+}
+
 /** One for all of an application's verifiers, so that its bound holds however many tenants there are. */
 export class VerifiedTokens {
   private readonly entries: LRUCache<number, Entry>;
+  private readonly sightings: Sightings;
   private owners = 0;
 
   constructor(max: number) {
     const maxSize = Math.max(max * CHARACTERS_PER_ENTRY, MIN_CHARACTERS);
     this.entries = new LRUCache({ max, maxSize, sizeCalculation: ({ text }) => text.length });
+    this.sightings = new Sightings(max);
   }
 
   forNewVerifier(): TokenMemory {
-    const { entries } = this;
+    const { entries, sightings } = this;
     const owner = this.owners++;
     return {
       find(text) {
@@ -59,10 +79,14 @@ export class VerifiedTokens {
       },
       keep(token) {
         if (isOver(token)) return;
+        const slot = slotOf(token.text, owner);
+        const isFull = entries.size === entries.max || entries.calculatedSize + token.text.length > entries.maxSize;
+        // Tokens that come only once must not push out those that are in use.
+        if (isFull && !entries.has(slot) && !sightings.isSecond(slot)) return;
         const { keys, headers, claims, keyIssuer } = token;
         // A copy, since a slice would keep its whole header alive.
         const text = Buffer.from(token.text).toString();
-        entries.set(slotOf(text, owner), { owner, text, keys, headers, claims, keyIssuer, normalized: undefined });
+        entries.set(slot, { owner, text, keys, headers, claims, keyIssuer, normalized: undefined });
       },
     };
   }
