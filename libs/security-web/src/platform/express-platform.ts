@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { SecurityEnvironment } from 'nest-security/security-core';
 import { Exchange } from '../chain/exchange.js';
 import type { Arrival } from '../gate/gate.js';
+import { makeHashTable } from './engine-hints.js';
 import type { Layer } from './express-routers.js';
 import { around, type EndpointHandler, Platform } from './platform.js';
 
@@ -50,6 +51,8 @@ export class ExpressPlatform extends Platform {
     }
 
     router.use(function securityGate(request, response, next) {
+      makeHashTable(request);
+      makeHashTable(response);
       if (request.baseUrl) outerPaths.set(request, request.baseUrl.length);
       enter({ request, response, adapterRequest: request, adapterResponse: response, routedElsewhere: false, next });
     });

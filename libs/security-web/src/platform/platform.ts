@@ -5,7 +5,10 @@ import { Exchange } from '../chain/exchange.js';
 import type { Arrival, Gate } from '../gate/gate.js';
 import { RouteTable } from '../gate/route-table.js';
 import type { RouterTraits } from '../matching/path-style.js';
+import { keepShapeOfTicks } from './engine-hints.js';
 import { mountsInside, strings } from './express-routers.js';
+
+keepShapeOfTicks();
 
 type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 
