@@ -1,5 +1,6 @@
 // One contender's application, in a process of its own. It answers each message with what it has used.
 import 'reflect-metadata';
+import { setTimeout } from 'node:timers/promises';
 import { Controller, Get, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { contenders } from './contenders.js';
@@ -37,9 +38,12 @@ const app = await NestFactory.create(AppModule, new (platform.FastifyAdapter ?? 
 if (middleware) app.use('/messages', ...middleware);
 await app.listen(0, '127.0.0.1');
 
-process.on('message', (wanted) => {
-  if (wanted === 'memory') globalThis.gc();
-  process.send(wanted === 'memory' ? process.memoryUsage() : cpuSince());
-});
+async function memoryAtRest() {
+  // V8 gives pages back in steps, and on another thread.
+  for (let step = 0; step < 5; step++) await setTimeout(100, globalThis.gc());
+  return process.memoryUsage();
+}
+
+process.on('message', async (wanted) => process.send(wanted === 'memory' ? await memoryAtRest() : cpuSince()));
 process.on('disconnect', () => process.exit());
 process.send({ port: app.getHttpServer().address().port, startCpu: cpuSince(beforeStart) });

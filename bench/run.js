@@ -8,7 +8,7 @@ import { startProvider } from './provider.js';
 import { startServer } from './server.js';
 import { targetsOf } from './targets.js';
 
-const [WARM_UP_ROUNDS, PER_ROUND, REPEATED_TOKENS] = [5, 2000, 500];
+const [WARM_UP_ROUNDS, PER_ROUND, REPEATED_TOKENS] = [10, 2000, 500];
 const defaults = {
   node: '20,24',
   adapter: 'express,fastify',

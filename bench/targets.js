@@ -18,7 +18,8 @@ export function targetsOf({ repeated, fresh, open, scale }, adapter, node) {
     ['Public: ours / none', ratio(open, 'ours', 'none'), '≤', isExpress ? 1.15 : 1.3],
     ['Our share: 1,000 routes / 10', share(1000, 'cpu') / share(10, 'cpu'), '≤', 1.5],
     ['Our start-up: 2,000 routes / 1,000', share(2000, 'startMs') / share(1000, 'startMs'), '≤', 2],
-    ['Memory above none, MiB', fresh?.ours?.rss - fresh?.none?.rss, '≤', 25],
+    ['Heap above none, MiB', fresh?.ours?.heap - fresh?.none?.heap, '≤', 25],
+    ['RSS above none, MiB', fresh?.ours?.rss - fresh?.none?.rss, '≤', 25],
   ];
   return Object.fromEntries(
     all
