@@ -16,7 +16,9 @@ export function targetsOf({ repeated, fresh, open, scale }, adapter, node) {
     ['New: passport-jwt / ours', ratio(fresh, 'passport-jwt', 'ours'), '≥', node === '20' && 1.2],
     ['New: ours / jose', ratio(fresh, 'ours', 'jose'), '≤', node === '24' && 1.1],
     ['Public: ours / none', ratio(open, 'ours', 'none'), '≤', isExpress ? 1.15 : 1.3],
-    ['Our share: 1,000 routes / 10', share(1000, 'cpu') / share(10, 'cpu'), '≤', 1.5],
+    // Where we save Express more than we cost, there is no share to compare.
+    ['Our share: 1,000 routes / 10', share(10, 'cpu') > 0 ? share(1000, 'cpu') / share(10, 'cpu') : NaN, '≤', 1.5],
+    ['Ours in all: 1,000 routes / 10', ratio(scale, 'ours 1000', 'ours 10')],
     ['Our start-up: 2,000 routes / 1,000', share(2000, 'startMs') / share(1000, 'startMs'), '≤', 2],
     ['Heap above none, MiB', fresh?.ours?.heap - fresh?.none?.heap, '≤', 25],
     ['RSS above none, MiB', fresh?.ours?.rss - fresh?.none?.rss, '≤', 25],
