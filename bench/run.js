@@ -8,11 +8,11 @@ import { startProvider } from './provider.js';
 import { startServer } from './server.js';
 import { targetsOf } from './targets.js';
 
-const [WARM_UP_ROUNDS, PER_ROUND, REPEATED_TOKENS] = [10, 2000, 500];
+const [WARM_UP_ROUNDS, PER_ROUND, REPEATED_TOKENS, STARTS] = [10, 2000, 500, 5];
 const defaults = {
   node: '20,24',
   adapter: 'express,fastify',
-  scenario: 'repeated,fresh,open,scale',
+  scenario: 'repeated,fresh,open,scale,start',
   only: Object.keys(contenders).join(),
   rounds: '11',
 };
@@ -32,9 +32,12 @@ const provider = await startProvider();
 const tokens = await provider.tokens(chosen('scenario').includes('fresh') ? rounds * PER_ROUND : REPEATED_TOKENS);
 const repeatedTokens = () => Array.from({ length: PER_ROUND }, (_, index) => tokens[index % REPEATED_TOKENS]);
 const named = (names) => Object.fromEntries(names.map((name) => [name, { name }]));
-const sized = [10, 1000, 2000].flatMap((routes) =>
-  ['none', 'ours'].map((name) => [`${name} ${routes}`, { name, routes, rules: routes / 5 }]),
-);
+const sized = (...sizes) =>
+  Object.fromEntries(
+    sizes.flatMap((routes) =>
+      ['none', 'ours'].map((name) => [`${name} ${routes}`, { name, routes, rules: routes / 5 }]),
+    ),
+  );
 
 const scenarios = {
   repeated: { path: '/messages', entries: named(chosen('only')), tokensOf: repeatedTokens },
@@ -44,7 +47,7 @@ const scenarios = {
     tokensOf: (round) => tokens.slice(round * PER_ROUND, (round + 1) * PER_ROUND),
   },
   open: { path: '/health', entries: named(['none', 'ours']), tokensOf: () => Array.from({ length: PER_ROUND }) },
-  scale: { path: '/messages', entries: Object.fromEntries(sized), tokensOf: repeatedTokens },
+  scale: { path: '/messages', entries: sized(10, 1000), tokensOf: repeatedTokens },
 };
 
 const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
@@ -74,7 +77,6 @@ async function measure({ path, entries, tokensOf }, execPath, adapter) {
       p99: of('p99'),
       rss: tenths(rss / 2 ** 20),
       heap: tenths(heapUsed / 2 ** 20),
-      startMs: Math.round(server.startMs),
     };
     // Last, so that a warm cache is put to the test too.
     if (isSecured) await server.checkRefusals(provider.bad);
@@ -83,13 +85,27 @@ async function measure({ path, entries, tokensOf }, execPath, adapter) {
   return results;
 }
 
+async function measureStart(execPath, adapter) {
+  const field = Object.entries(sized(1000, 4000)).map(([label, settings]) => ({ label, settings, samples: [] }));
+  for (let round = 0; round < STARTS; round++) {
+    for (const { settings, samples } of field) {
+      const server = await startServer(execPath, { ...settings, adapter, issuer: provider.issuer });
+      samples.push(server.startMs);
+      await server.stop();
+    }
+  }
+  return Object.fromEntries(field.map(({ label, samples }) => [label, { cpuMs: Math.round(median(samples)) }]));
+}
+
 console.log(`${cpus().length} × ${cpus()[0].model}. cpu is in µs a request, p99 in ms, rss and heap in MiB.`);
 for (const node of chosen('node')) {
   const execPath = nodeOfVersion(node);
   for (const adapter of chosen('adapter')) {
     const results = {};
     for (const name of chosen('scenario')) {
-      results[name] = await measure(scenarios[name], execPath, adapter);
+      results[name] = await (name === 'start'
+        ? measureStart(execPath, adapter)
+        : measure(scenarios[name], execPath, adapter));
       console.log(`\nNode ${node}, ${adapter}, ${name}`);
       console.table(results[name]);
     }

@@ -1,10 +1,11 @@
 // Each is a ratio or a difference within one run, so it means the same on any machine.
 
 /** @param results - by scenario, then by contender. */
-export function targetsOf({ repeated, fresh, open, scale }, adapter, node) {
+export function targetsOf({ repeated, fresh, open, scale, start }, adapter, node) {
   const isExpress = adapter === 'express';
   const ratio = (load, a, b) => load?.[a]?.cpu / load?.[b]?.cpu;
-  const share = (size, figure) => scale?.[`ours ${size}`]?.[figure] - scale?.[`none ${size}`]?.[figure];
+  const share = (size) => scale?.[`ours ${size}`].cpu - scale?.[`none ${size}`].cpu;
+  const startPerRoute = (size) => (start?.[`ours ${size}`].cpuMs - start?.[`none ${size}`].cpuMs) / size;
   const all = [
     [
       'Repeated: passport-jwt / ours',
@@ -17,9 +18,10 @@ export function targetsOf({ repeated, fresh, open, scale }, adapter, node) {
     ['New: ours / jose', ratio(fresh, 'ours', 'jose'), '≤', node === '24' && 1.1],
     ['Public: ours / none', ratio(open, 'ours', 'none'), '≤', isExpress ? 1.15 : 1.3],
     // Where we save Express more than we cost, there is no share to compare.
-    ['Our share: 1,000 routes / 10', share(10, 'cpu') > 0 ? share(1000, 'cpu') / share(10, 'cpu') : NaN, '≤', 1.5],
+    ['Our share: 1,000 routes / 10', share(10) > 0 ? share(1000) / share(10) : NaN, '≤', 1.5],
     ['Ours in all: 1,000 routes / 10', ratio(scale, 'ours 1000', 'ours 10')],
-    ['Our start-up: 2,000 routes / 1,000', share(2000, 'startMs') / share(1000, 'startMs'), '≤', 2],
+    // Linear growth gives 1, and quadratic growth 4.
+    ['Our start-up for each route: 4,000 / 1,000', startPerRoute(4000) / startPerRoute(1000), '≤', 1.5],
     ['Heap above none, MiB', fresh?.ours?.heap - fresh?.none?.heap, '≤', 25],
     ['RSS above none, MiB', fresh?.ours?.rss - fresh?.none?.rss, '≤', 25],
   ];
