@@ -44,6 +44,9 @@ async function memoryAtRest() {
   return process.memoryUsage();
 }
 
-process.on('message', async (wanted) => process.send(wanted === 'memory' ? await memoryAtRest() : cpuSince()));
+process.on('message', (wanted) => {
+  if (wanted === 'memory') void memoryAtRest().then((memory) => process.send(memory));
+  else process.send(cpuSince());
+});
 process.on('disconnect', () => process.exit());
 process.send({ port: app.getHttpServer().address().port, startCpu: cpuSince(beforeStart) });
