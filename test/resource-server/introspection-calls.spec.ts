@@ -4,20 +4,12 @@ import { Authentication, AuthenticationFailureEvent, SecurityEvent } from 'nest-
 import { adapters } from '../support/app.js';
 import { takeClock } from '../support/clock.js';
 import { eventually } from '../support/http.js';
-import { startServer } from '../support/messages.js';
-import { API_CLIENT } from '../support/provider.js';
 import { OPENID, startStandIn } from '../support/stand-in.js';
 import { now } from '../support/tokens.js';
-import { ACTIVE, issuerUri, listen } from './introspecting-api.js';
+import { ACTIVE, apisOn, issuerUri, listen } from './introspecting-api.js';
 
 describe.each(adapters)('on %s', (adapter) => {
-  const start = (options, parts) =>
-    startServer(adapter, { opaqueToken: { issuerUri, audiences: ['messages'], ...API_CLIENT, ...options } }, parts);
-
-  async function withReply(reply, options, parts) {
-    const standIn = await startStandIn(() => ({ '/introspect': reply }));
-    return { standIn, api: await start({ introspectionUri: `${standIn.url}/introspect`, ...options }, parts) };
-  }
+  const { start, withReply } = apisOn(adapter);
 
   describe('replies', () => {
     it.each([

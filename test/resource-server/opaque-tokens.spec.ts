@@ -13,18 +13,12 @@ import { startServer } from '../support/messages.js';
 import { API_CLIENT } from '../support/provider.js';
 import { startStandIn } from '../support/stand-in.js';
 import { now, tamper } from '../support/tokens.js';
-import { ACTIVE, issuerUri, listen, provider } from './introspecting-api.js';
+import { ACTIVE, apisOn, issuerUri, listen, provider } from './introspecting-api.js';
 
 const opaque = (wishes) => provider.token({ format: 'opaque', ...wishes });
 
 describe.each(adapters)('on %s', (adapter) => {
-  const start = (options, parts) =>
-    startServer(adapter, { opaqueToken: { issuerUri, audiences: ['messages'], ...API_CLIENT, ...options } }, parts);
-
-  async function withReply(reply, options, parts) {
-    const standIn = await startStandIn(() => ({ '/introspect': reply }));
-    return { standIn, api: await start({ introspectionUri: `${standIn.url}/introspect`, ...options }, parts) };
-  }
+  const { start, withReply } = apisOn(adapter);
 
   describe('against the real provider', () => {
     it.each([
