@@ -134,6 +134,20 @@ describe.each(adapters)('on %s', (adapter) => {
     expect([await meddle(), await meddle()]).toEqual([first, first]);
   });
 
+  it('verifies a token once more after new keys, even in a full cache', async () => {
+    const provider = await startProvider([key]);
+    afterTest(provider.close);
+    const security = { limits: { cachedTokens: 1 } };
+    const api = await startApi(adapter, { issuerUri: provider.issuer }, { security });
+    const token = await provider.token();
+    await api.verdict(token);
+    await provider.useKeys([otherKey, key]);
+    await api.verdict(await signToken(otherKey, { iss: provider.issuer }));
+    const verified = countVerifications();
+
+    expect([await inTurn(api, token, token), verified()]).toEqual([['ok', 'ok'], 1]);
+  });
+
   describe.each([
     ['count', 3, 4, {}],
     ['size', 100, 9, { padding: 'x'.repeat(6000) }],
